@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := messages actors clients node
+
+.PHONY: run test lint setup clean
+
+run: setup
+	$(BIN)/tidebook up
+
+test: setup
+	$(BIN)/pytest -q -n 2 $(ARGS)
+
+lint: setup build/types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/types $(BIN)/lint-imports
+
+setup: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[cluster,dev]'
+	touch $@
+
+build/types:
+	mkdir -p $@/tidebook
+	for folder in $(FOLDERS); do ln -s ../../../$$folder $@/tidebook/$$folder; done
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info

@@ -1,0 +1,69 @@
+"""Every limit of the exchange. Each is checked before the work that it bounds."""
+
+from typing import Final
+
+MAX_AMOUNT: Final = 2**128 - 1
+"""Any amount, price or cost in a request, and the supply of a token."""
+
+MAX_DECIMALS: Final = 36
+"""Decimals of a token or a price."""
+
+MAX_FRAME_BYTES: Final = 256 * 1024
+"""One frame from a client."""
+
+MAX_TEXT_BYTES: Final = 64
+"""A client id, a source or a symbol, in UTF-8."""
+
+MAX_LIST_ENTRIES: Final = 500
+"""Orders, cancels or prices in one request."""
+
+MAX_PAGE_ROWS: Final = 1_000
+"""Rows in the answer to one query."""
+
+DEFAULT_OPEN_ORDERS: Final = 10_000
+"""Open orders per account and market, unless the market sets another number."""
+
+MAX_OPEN_ORDERS: Final = 10_000_000
+"""The most open orders per account that a market may allow."""
+
+DEFAULT_FILLS: Final = 100
+"""Fills per order, unless the market sets another number."""
+
+MAX_FILLS: Final = 10_000
+"""The most fills per order that a market may allow, and the size of an auction step."""
+
+MAX_ORDER_FILLS: Final = 255
+"""The highest fill cap that an order may ask for."""
+
+MAX_PARKED_REQUESTS: Final = 2_000
+"""Requests of one account that wait behind a deposit at one market."""
+
+MAX_DEPOSITS_PER_REQUEST: Final = 3
+"""Times that one request may draw on the wallet, when what it needs keeps growing."""
+
+MAX_SUBACCOUNT: Final = 65_535
+"""The highest subaccount number."""
+
+MAX_SIGNER_KEYS: Final = 32
+"""Keys that trade for one account."""
+
+MAX_ALLOWANCES: Final = 1_000
+"""Spenders that one wallet approves."""
+
+MAX_ACTORS: Final = 1_000
+"""Tokens and markets in one network."""
+
+MAX_REQUEST_AGE_MS: Final = 60_000
+"""How old a request may be."""
+
+MAX_REQUEST_LEAD_MS: Final = 1_000
+"""How far ahead of the node's clock a request or a price may be dated."""
+
+MAX_DURATION_MS: Final = 100 * 365 * 86_400_000
+"""Any span of time, and the total of time travel."""
+
+MAX_CALLS_PER_CONNECTION: Final = 2_048
+"""Unanswered calls of one connection. Cancels may use twice as many."""
+
+MAX_CALLS_PER_ACTOR: Final = 8_192
+"""Unanswered calls to one actor. Cancels may use twice as many."""

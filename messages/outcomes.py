@@ -1,0 +1,15 @@
+"""The two replies that any actor may give."""
+
+from tidebook.messages.codes import Code
+from tidebook.messages.record import Record
+
+
+class Done(Record, frozen=True):
+    """The command took effect."""
+
+
+class Refusal(Record, frozen=True):
+    """The command changed nothing. `detail` is for people, and its wording may change."""
+
+    code: Code
+    detail: str = ""

@@ -1,0 +1,1 @@
+"""The rules of the exchange, as deterministic state machines. Internal to Tidebook."""

@@ -1,0 +1,124 @@
+"""What all actors have in common: a message and the time go in; replies, events and letters out."""
+
+from typing import Final, NamedTuple
+
+from tidebook.actors.context import Context
+from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.states import ActorState, Body, Confirm, Followup
+from tidebook.actors.timers import Timer
+from tidebook.messages.catalog import Event, Query, Reply
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.factory import RegistryChange
+from tidebook.messages.letters import GENESIS_SOURCE, Instruction, Letter, Outcome
+from tidebook.messages.outcomes import Done, Refusal
+
+DONE: Final = Done()
+FAULT: Final = Refusal(Code.INTERNAL_ERROR)
+
+
+class Output(NamedTuple):
+    replies: list[tuple[bytes, Reply]]
+    events: list[Event]
+    letters: list[Letter]
+
+
+class Actor:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    # What a host calls.
+
+    def advance(self, wall_ms: int) -> None:
+        """Move time on, never back. Each timer on the way fires at its own due time."""
+        context = self.context
+        now_ms = self.time_at(wall_ms)
+        while (timer := context.timers.pop_due(now_ms)) is not None:
+            context.now_ms = max(context.now_ms, timer[0])
+            self.fire(timer)
+            context.undo.finish()
+        context.now_ms = now_ms
+
+    def time_at(self, wall_ms: int) -> int:
+        return max(self.context.now_ms, wall_ms + self.context.registry.offset_ms)
+
+    def submit(self, request_id: bytes, request: Request) -> None:
+        """Apply a request whose signatures are checked. Its reply may come with a later input."""
+        reply = self.execute(request_id, request)
+        if reply is not None:
+            self.context.replies.append((request_id, reply))
+
+    def deliver(self, letter: Letter, wall_ms: int, faulty: bool = False) -> None:
+        """Apply a letter if it is next in its channel.
+
+        A `faulty` letter has raised before, so only what keeps funds whole is done with it.
+        """
+        mail, body = self.context.mail, letter.body
+        if not mail.accept(letter):
+            return
+        if isinstance(body, Outcome):
+            followup = mail.take_followup(letter.source, body.number)
+            refusal = body.result if isinstance(body.result, Refusal) else None
+            if isinstance(followup, Confirm):
+                self.context.confirm(followup.request_id, refusal)
+            elif followup is not None:
+                self.follow_up(followup, refusal, faulty)
+            return
+        result: Done | Refusal = DONE
+        if isinstance(body, RegistryChange):
+            self.context.registry.apply(body)
+            if not faulty:
+                self.registry_changed(body)
+                self.advance(wall_ms)
+        else:
+            result = FAULT if faulty else self.obey(letter.source, body)
+        self.context.undo.finish()
+        if letter.source != GENESIS_SOURCE:
+            mail.send(letter.source, Outcome(letter.number, result))
+
+    def drain(self) -> Output:
+        context = self.context
+        output = Output(context.replies, context.events, context.mail.unsent)
+        context.sequence += len(context.events)
+        context.replies, context.events, context.mail.unsent = [], [], []
+        return output
+
+    def state(self) -> ActorState:
+        """Only between inputs, once drained."""
+        c = self.context
+        return ActorState(
+            c.address, c.now_ms, c.sequence, c.registry.state(), c.mail.state(), self.body()
+        )
+
+    # What each kind of actor supplies.
+
+    def execute(self, request_id: bytes, request: Request) -> Reply | None:
+        """None if the reply is held back."""
+        return self.unsupported(request.command)
+
+    def answer(self, query: Query, now_ms: int) -> Reply:
+        """Changes nothing."""
+        return self.unsupported(query)
+
+    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+        return self.unsupported(instruction)
+
+    def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
+        raise BrokenInvariant(f"{self.context.address} cannot follow up {followup}")
+
+    def fire(self, timer: Timer) -> None:
+        raise BrokenInvariant(f"{self.context.address} sets no timers")
+
+    def registry_changed(self, change: RegistryChange) -> None:
+        return None
+
+    def body(self) -> Body:
+        raise NotImplementedError
+
+    def faults(self) -> list[str]:
+        """The actor's own invariants that do not hold. Reads the whole state."""
+        return []
+
+    def unsupported(self, message: object) -> Refusal:
+        name = type(message).__name__
+        return Refusal(Code.UNSUPPORTED, f"{self.context.address} does not take {name}.")

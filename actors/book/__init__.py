@@ -1,0 +1,1 @@
+"""The order book that spot and perpetual markets share."""

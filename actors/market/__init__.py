@@ -1,0 +1,1 @@
+"""The parts that spot and perpetual markets share."""

@@ -1,0 +1,303 @@
+"""Takes traders' requests: runs each as one transaction, and deposits first where it must."""
+
+from collections.abc import Callable
+
+from tidebook.actors.actor import FAULT
+from tidebook.actors.book.balance import Balance
+from tidebook.actors.book.order import Order
+from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.market.custody import Custody
+from tidebook.actors.market.engine import Engine
+from tidebook.actors.market.entries import Result, makes_order, run_entry
+from tidebook.actors.market.parking import Parked, Parking
+from tidebook.actors.states import CreditDeposit
+from tidebook.messages import limits
+from tidebook.messages.catalog import Command, Reply
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.markets import Deposit, Deposited, Withdraw
+from tidebook.messages.orders import (
+    Batch,
+    CancelOrder,
+    Entry,
+    OrderChanged,
+    PlaceOrder,
+    ReduceOrder,
+    ReplaceOrder,
+    Results,
+    only_cancels,
+)
+from tidebook.messages.outcomes import Refusal
+
+
+class Desk:
+    """`perform` runs the market's own commands that may need a deposit, and are not orders."""
+
+    def __init__(self, engine: Engine, perform: Callable[[Request], Reply]) -> None:
+        self._engine = engine
+        self._perform = perform
+        self._context = engine.context
+        self._ledger = engine.ledger
+        self._undo = engine.undo
+        self.parking = Parking(engine.context)
+        self.custody = Custody(engine)
+        self.next_order_id = 1
+
+    def take(self, request_id: bytes, request: Request) -> Reply | None:
+        """None if the reply comes later."""
+        account, command = request.account, request.command
+        if self.parking.queues and account in self.parking.queues:
+            return self._take_behind_others(request_id, request)
+        if isinstance(command, Withdraw):
+            return self._withdraw(request_id, request, command)
+        if self._engine.bounds:
+            self._engine.bounds = {}
+        reply = self._attempt(request, None)
+        if self._undo.active:
+            shortfall = self._conclude(reply)
+            if shortfall:
+                parked = self._park(request_id, request)
+                parked.bounds, self._engine.bounds = self._engine.bounds, {}
+                self._ask_for(parked, shortfall)
+                self._tidy(account)
+                return None
+        self._tidy(account)
+        if isinstance(reply, Refusal):
+            return reply
+        self.next_order_id += _new_orders(command)
+        if request.router is None:
+            return reply
+        return self.custody.pay_back(request_id, account, reply)
+
+    def deposit_ended(self, deposit: CreditDeposit, refusal: Refusal | None, faulty: bool) -> None:
+        account = deposit.account
+        waiting = self.parking.queues[account][0]
+        waiting.awaited -= 1
+        if refusal is None:
+            self.custody.credit(account, deposit.slot, deposit.amount)
+        else:
+            waiting.refusal = refusal.detail
+        while account in self.parking.queues and not self.parking.queues[account][0].awaited:
+            self._resume(self.parking.queues[account][0], faulty)
+        self._tidy(account)
+
+    def cancel_all(
+        self, account: bytes, reason: Code | None, below_nonce: int | None = None
+    ) -> list[Result]:
+        """Open and pending orders alike."""
+        closed: list[Result] = []
+        for order in self._engine.orders.of(account):
+            if below_nonce is None or order.nonce < below_nonce:
+                closed.append(self._engine.close(order, "canceled", reason))
+        for parked, pending in self.parking.pending(account):
+            if below_nonce is None or parked.request.nonce < below_nonce:
+                closed.append(self.parking.close(parked, pending, "canceled", reason))
+        return closed
+
+    def check(self, request: Request, orders: bool) -> Refusal | None:
+        """What reverts a request before it starts. `orders` says whether it makes new orders."""
+        registry = self._context.registry
+        if request.signer is not None and (refusal := registry.check_signer(request)):
+            return refusal
+        if self._engine.is_halted():
+            return Refusal(Code.MARKET_PAUSED)
+        if not orders:
+            return None
+        if self._engine.rules.new_orders_paused:
+            return Refusal(Code.NEW_ORDERS_PAUSED)
+        if registry.nonce_floors and request.nonce < registry.nonce_floor(request.account):
+            floor = registry.nonce_floor(request.account)
+            return Refusal(Code.NONCE_TOO_LOW, f"The account's nonce floor is {floor}.")
+        if request.router is not None and request.router not in registry.routers:
+            return Refusal(Code.UNKNOWN_ROUTER)
+        return None
+
+    # Running a request.
+
+    def _attempt(self, request: Request, parked: Parked | None) -> Reply:
+        """Run the request, on assumed funds if need be. `_conclude` keeps or undoes it."""
+        command, engine = request.command, self._engine
+        if parked is None:
+            # The commonest requests change nothing until they are sure to succeed.
+            if isinstance(command, PlaceOrder):
+                return self.check(request, True) or engine.place(
+                    request, command, self.next_order_id
+                )
+            if isinstance(command, CancelOrder):
+                return self.check(request, False) or run_entry(engine, request, command, 0)
+        self._context.begin()
+        if isinstance(command, Deposit):
+            return self._deposit(request, command)
+        entries = _entries_of(command)
+        if not entries:
+            return self._perform(request)
+        results = self._run_entries(request, entries, parked)
+        if isinstance(results, Refusal):
+            return results
+        return Results(results) if isinstance(command, Batch) else results[0]
+
+    def _run_entries(
+        self, request: Request, entries: list[Entry], parked: Parked | None
+    ) -> list[Result] | Refusal:
+        if refusal := self.check(request, _new_orders(request.command) > 0):
+            return refusal
+        order_id = self.next_order_id if parked is None else parked.first_order_id
+        results: list[Result] = []
+        for entry in entries:
+            is_new = makes_order(entry)
+            pending = parked.orders.get(order_id) if parked is not None and is_new else None
+            if pending is None or pending.status == "pending":
+                result = run_entry(self._engine, request, entry, order_id)
+                if isinstance(result, Refusal):
+                    return result
+                results.append(result)
+            else:
+                results.append(pending)
+                if isinstance(entry, ReplaceOrder):
+                    self._cancel_replaced(request.account, entry)
+            order_id += is_new
+        return results
+
+    def _cancel_replaced(self, account: bytes, entry: ReplaceOrder) -> None:
+        """The old order still goes when its replacement was cancelled while it waited."""
+        old = self._engine.orders.find(account, entry.order)
+        if old is not None and old.funds.account == account:
+            self._engine.close(old, "canceled", Code.REPLACED)
+
+    def _deposit(self, request: Request, command: Deposit) -> Reply:
+        slot = self._context.registry.check_signer(request) or self.custody.slot_for(command)
+        if isinstance(slot, Refusal):
+            return slot
+        if not self._engine.funded:
+            balance = self._ledger.balance(request.account, slot)
+            self._ledger.assume(balance, balance.free + command.amount)
+        return Deposited(request.account, command.token, command.amount, command.subaccount)
+
+    def _withdraw(self, request_id: bytes, request: Request, command: Withdraw) -> Reply | None:
+        refusal = self._context.registry.check_owner(request)
+        reply = refusal or self.custody.withdraw(request_id, request.account, command)
+        self._tidy(request.account)
+        return reply
+
+    def _conclude(self, reply: Reply) -> list[tuple[int, int]]:
+        """Keep an attempt that succeeded on real funds. Returns the (slot, amount) it lacked."""
+        shortfall = sorted(self._ledger.shortfall.items())
+        if shortfall or isinstance(reply, Refusal):
+            self._undo.roll_back(0)
+        self._undo.finish()
+        return [] if isinstance(reply, Refusal) else shortfall
+
+    def _tidy(self, account: bytes) -> None:
+        if account not in self._engine.orders.by_account:
+            self._ledger.forget_if_empty(account)
+
+    # Waiting.
+
+    def _take_behind_others(self, request_id: bytes, request: Request) -> Reply | None:
+        command = request.command
+        if only_cancels(command):
+            if refusal := self.check(request, False):
+                return refusal
+            results = [self._cancel_at_once(request, entry) for entry in _entries_of(command)]
+            return Results(results) if isinstance(command, Batch) else results[0]
+        # Checked now as well, or anyone could fill the account's queue and report orders in it.
+        if refusal := self._context.registry.check_signer(request):
+            return refusal
+        if len(self.parking.queues[request.account]) >= limits.MAX_PARKED_REQUESTS:
+            return Refusal(Code.BUSY, "Too many of the account's requests wait for a deposit.")
+        self._park(request_id, request)
+        return None
+
+    def _cancel_at_once(self, request: Request, entry: Entry) -> Result:
+        if isinstance(entry, CancelOrder):
+            found = self.parking.find(request.account, entry.order)
+            if found is not None:
+                return self.parking.close(found[0], found[1], "canceled", None)
+        result = run_entry(self._engine, request, entry, 0)
+        if isinstance(result, Refusal):
+            raise BrokenInvariant("a cancel never reverts")
+        return result
+
+    def _park(self, request_id: bytes, request: Request) -> Parked:
+        parked = Parked(request_id, request, self.next_order_id)
+        for entry in _entries_of(request.command):
+            if not makes_order(entry):
+                continue
+            if (terms := self._terms_in(request, entry)) is not None:
+                funds = Balance(request.account, 0)
+                order = Order(self.next_order_id, terms, funds, request.nonce, self._context.now_ms)
+                parked.orders[order.id] = self._engine.emit(order, "pending", None)
+            self.next_order_id += 1
+        self.parking.add(parked)
+        return parked
+
+    def _terms_in(self, request: Request, entry: Entry) -> PlaceOrder | None:
+        """None for the replacement of an order that the account does not have."""
+        if not isinstance(entry, ReplaceOrder):
+            return entry if isinstance(entry, PlaceOrder) else None
+        old: OrderChanged | None = None
+        if (found := self.parking.find(request.account, entry.order)) is not None:
+            old = found[1]
+        elif (order := self._engine.orders.find(request.account, entry.order)) is not None:
+            old = order.report(order.open_status(), None, None)
+        if old is None or old.account != request.account:
+            return None
+        return self._engine.replacement(request, old, entry)
+
+    def _ask_for(self, parked: Parked, shortfall: list[tuple[int, int]]) -> None:
+        parked.deposits += 1
+        parked.awaited = len(shortfall)
+        for slot, amount in shortfall:
+            self.custody.pull(parked.request.account, slot, amount)
+
+    def _resume(self, parked: Parked, faulty: bool) -> None:
+        """Run the request at the head of its queue. It leaves unless it asks for a deposit."""
+        request = parked.request
+        reply: Reply | None = FAULT
+        if isinstance(request.command, Withdraw):
+            reply = self._withdraw(parked.request_id, request, request.command)
+        elif not faulty and (reply := self._attempt_again(parked)) is None:
+            return
+        self.parking.pop(request.account)
+        if reply is not None:
+            self._close_unplaced(parked, reply)
+            reply = self.custody.pay_back(parked.request_id, request.account, reply)
+        if reply is not None:
+            self._context.replies.append((parked.request_id, reply))
+
+    def _attempt_again(self, parked: Parked) -> Reply | None:
+        engine = self._engine
+        engine.funded = parked.deposits > 0 and parked.refusal is None
+        engine.bounds = parked.bounds
+        reply = self._attempt(parked.request, parked)
+        engine.funded, engine.bounds = False, {}
+        shortfall = self._conclude(reply)
+        if not shortfall:
+            return reply
+        if parked.refusal is not None or parked.deposits >= limits.MAX_DEPOSITS_PER_REQUEST:
+            return Refusal(Code.INSUFFICIENT_FUNDS, parked.refusal or "")
+        self._ask_for(parked, shortfall)
+        return None
+
+    def _close_unplaced(self, parked: Parked, reply: Reply) -> None:
+        """Every order that was reported as pending gets a last report."""
+        results = reply.results if isinstance(reply, Results) else [reply]
+        placed = {result.id for result in results if isinstance(result, OrderChanged)}
+        reason = reply.code if isinstance(reply, Refusal) else Code.ORDER_NOT_OPEN
+        for order in parked.pending():
+            if order.id not in placed:
+                self.parking.close(parked, order, "rejected", reason)
+
+
+def _entries_of(command: Command) -> list[Entry]:
+    if isinstance(command, Batch):
+        return command.entries
+    if isinstance(command, PlaceOrder | CancelOrder | ReduceOrder | ReplaceOrder):
+        return [command]
+    return []
+
+
+def _new_orders(command: Command) -> int:
+    if isinstance(command, Batch):
+        return sum(makes_order(entry) for entry in command.entries)
+    return 1 if isinstance(command, PlaceOrder | ReplaceOrder) else 0

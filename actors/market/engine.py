@@ -1,0 +1,244 @@
+"""An order's life on either kind of market. A subclass supplies the matching."""
+
+from collections.abc import Iterator
+from typing import Final
+
+from msgspec.structs import replace
+
+from tidebook.actors.book.order import Order, expiry_of
+from tidebook.actors.book.side import Book, BookSide, resize
+from tidebook.actors.context import Context
+from tidebook.actors.market.ledger import Ledger
+from tidebook.actors.market.open_orders import OpenOrders
+from tidebook.messages import limits
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.markets import Rules
+from tidebook.messages.orders import (
+    BookName,
+    MarginOptions,
+    OrderChanged,
+    PlaceOrder,
+    ReplaceOrder,
+    SpotOptions,
+    Status,
+)
+from tidebook.messages.outcomes import Refusal
+from tidebook.messages.units import MILLION, divide_up
+
+ANY_PRICE: Final = 2 * limits.MAX_AMOUNT
+
+
+class Engine:
+    def __init__(self, context: Context, rules: Rules) -> None:
+        self.context = context
+        self.undo = context.undo
+        self.rules = rules
+        self.listed = True
+        self.ledger = Ledger(context)
+        self.orders = OpenOrders(context)
+        self.book = Book(context.undo)
+        self.router_book = Book(context.undo)
+        self.next_trade_id = 1
+        # About the running request: whether its deposit has come, and the bound that each of
+        # its market orders got on arrival.
+        self.funded = False
+        self.bounds: dict[int, int] = {}
+
+    # What each kind of market supplies.
+
+    def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+        """A `Refusal` undoes the whole request."""
+        raise NotImplementedError
+
+    def replacement(self, request: Request, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+        raise NotImplementedError
+
+    def funds_needed(self, order: Order) -> int:
+        """What an open order keeps locked."""
+        raise NotImplementedError
+
+    def token_of(self, slot: int) -> str:
+        raise NotImplementedError
+
+    def slot_of(self, token: str, subaccount: int) -> int | None:
+        raise NotImplementedError
+
+    def subaccount_of(self, slot: int) -> int:
+        return 0
+
+    def check_withdrawal(self, slot: int) -> Refusal | None:
+        return None
+
+    def deposited(self, account: bytes, slot: int) -> None:
+        return None
+
+    def release_passing_funds(self, account: bytes) -> list[tuple[int, int]]:
+        """Free the funds that were only lent to a request. Returns (slot, amount) to pay back."""
+        return []
+
+    def is_halted(self) -> bool:
+        """Whether the market takes neither orders nor cancels."""
+        return self.rules.paused or self.context.registry.paused or not self.listed
+
+    # Guards.
+
+    def check_terms(self, account: bytes, terms: PlaceOrder) -> Code | None:
+        """The reasons for rejection that do not depend on the book. A zero amount passes."""
+        rules = self.rules
+        price: int = terms.price
+        amount: int = terms.amount
+        if terms.type == "market":
+            if not rules.market_orders:
+                return Code.ORDER_TYPE_DISABLED
+            if terms.time_in_force == "PO":
+                return Code.POST_ONLY_WOULD_TAKE
+        elif price == 0:
+            return Code.PRICE_PRECISION
+        if rules.post_only and terms.time_in_force != "PO":
+            return Code.POST_ONLY_MARKET
+        if amount % rules.lot:
+            return Code.AMOUNT_PRECISION
+        if price % rules.tick:
+            return Code.PRICE_PRECISION
+        if terms.expires_in_ms is not None or terms.expires_at_ms is not None:
+            if terms.expires_in_ms is not None and terms.expires_at_ms is not None:
+                return Code.BAD_EXPIRY
+            ahead_ms = expiry_of(terms, self.context.now_ms) - self.context.now_ms
+            if not rules.min_expiry_ms < ahead_ms <= rules.max_expiry_ms:
+                return Code.BAD_EXPIRY
+        own = self.orders.by_account.get(account)
+        if own is not None:
+            if terms.client_id in own.by_client_id:
+                return Code.DUPLICATE_CLIENT_ID
+            if len(own.by_id) >= rules.max_open_orders and may_rest(terms):
+                return Code.TOO_MANY_ORDERS
+        return None
+
+    def check_cost(self, cost: int) -> Code | None:
+        rules = self.rules
+        if cost == 0 or cost < rules.min_cost:
+            return Code.COST_TOO_SMALL
+        if cost > (rules.max_cost or limits.MAX_AMOUNT):
+            return Code.COST_TOO_LARGE
+        return None
+
+    def market_bound(self, order: Order, best_price: int) -> int:
+        """The worst price that a market order takes, rounded towards the best."""
+        slippage = self.rules.max_slippage
+        if order.buys:
+            bound = (
+                best_price * (MILLION + slippage) // MILLION if slippage < MILLION else ANY_PRICE
+            )
+            return min(bound, order.price or bound)
+        return max(divide_up(best_price * (MILLION - slippage), MILLION), order.price)
+
+    def bound_on_arrival(self, order: Order, best_price: int) -> int:
+        """The same bound again when the request runs again after its deposit."""
+        return self.bounds.setdefault(order.id, self.market_bound(order, best_price))
+
+    # Changes.
+
+    def rest(self, order: Order, status: Status) -> OrderChanged:
+        """Lock what the order needs, and put it on the book unless it is untriggered."""
+        self.relock(order)
+        self.orders.add(order)
+        level = None if status == "untriggered" else self.side_of(order).add(order).total
+        return self.emit(order, status, None, level)
+
+    def close(self, order: Order, status: Status, reason: Code | None) -> OrderChanged:
+        """End an open order."""
+        self.touch(order)
+        level = None if order.level is None else self.side_of(order).remove(order).total
+        self.orders.remove(order)
+        self.unlock(order)
+        return self.emit(order, status, reason, level)
+
+    def reduce(self, order: Order, amount: int) -> OrderChanged:
+        """Take off less than what is left."""
+        self.touch(order)
+        resize(order, order.remaining - amount, self.undo)
+        return self.carry_on(order)
+
+    def carry_on(self, order: Order) -> OrderChanged:
+        """Report an open order that has shrunk, and close it if nothing is left."""
+        if order.remaining == 0:
+            return self.close(order, "filled", None)
+        self.relock(order)
+        level = None if order.level is None else order.level.total
+        return self.emit(order, order.open_status(), None, level)
+
+    def relock(self, order: Order) -> None:
+        more = self.funds_needed(order) - order.locked
+        order.locked += more
+        self.ledger.change(order.funds, -more, more)
+
+    def unlock(self, order: Order) -> None:
+        self.ledger.change(order.funds, order.locked, -order.locked)
+        order.locked = 0
+
+    def touch(self, order: Order) -> None:
+        """Before any change to an order that outlives the running request."""
+        if self.undo.active:
+            self.undo.note(order.rewind, order.progress())
+        order.updated_at_ms = self.context.now_ms
+
+    def emit(
+        self, order: Order, status: Status, reason: Code | None, level: int | None = None
+    ) -> OrderChanged:
+        event = order.report(status, reason, level)
+        self.context.events.append(event)
+        return event
+
+    def take_trade_id(self) -> int:
+        self.undo.keep(self, "next_trade_id")
+        self.next_trade_id += 1
+        return self.next_trade_id - 1
+
+    # Reading.
+
+    def named_book(self, name: BookName) -> Book:
+        return self.router_book if name == "router" else self.book
+
+    def book_of(self, order: Order) -> Book:
+        options = order.options
+        if options is not None and isinstance(options, SpotOptions):
+            return self.named_book(options.book)
+        return self.book
+
+    def side_of(self, order: Order) -> BookSide:
+        return self.book_of(order).side(order.buys)
+
+    def resting_orders(self) -> Iterator[Order]:
+        """In matching order, side by side."""
+        for book in (self.book, self.router_book):
+            yield from book.bids.orders()
+            yield from book.asks.orders()
+
+
+def may_rest(terms: PlaceOrder) -> bool:
+    return terms.type == "limit" and terms.time_in_force in ("GTC", "PO")
+
+
+def terms_of(report: OrderChanged) -> PlaceOrder:
+    """The command that would place what is left of an order."""
+    return PlaceOrder(
+        report.side,
+        report.type,
+        report.amount - report.filled,
+        report.price,
+        report.time_in_force,
+        "cancel_maker",
+        report.client_id,
+        report.options,
+        report.source,
+        expires_at_ms=report.expires_at_ms or None,
+    )
+
+
+def replacing(
+    old: OrderChanged, command: ReplaceOrder, options: SpotOptions | MarginOptions | None
+) -> PlaceOrder:
+    client_id = old.client_id if command.client_id is None else command.client_id
+    amount, price = command.amount, command.price
+    return replace(terms_of(old), amount=amount, price=price, client_id=client_id, options=options)

@@ -1,0 +1,66 @@
+"""The funds that accounts have deposited with a market."""
+
+from collections.abc import Iterator
+
+from tidebook.actors.book.balance import Balance
+from tidebook.actors.context import Context
+from tidebook.actors.invariants import BrokenInvariant
+
+
+class Ledger:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._undo = context.undo
+        self.accounts: dict[bytes, dict[int, Balance]] = {}
+        self.shortfall: dict[int, int] = {}
+        """What the running request lacks, by slot."""
+
+    def balance(self, account: bytes, slot: int) -> Balance:
+        balances = self.accounts.get(account)
+        if balances is None:
+            balances = self.accounts[account] = {}
+        balance = balances.get(slot)
+        if balance is None:
+            balance = balances[slot] = Balance(account, slot)
+        return balance
+
+    def change(self, balance: Balance, free: int, locked: int) -> None:
+        balance.free += free
+        balance.locked += locked
+        if balance.free < 0 or balance.locked < 0:
+            raise BrokenInvariant("a balance is never negative")
+        if self._undo.active:
+            self._undo.note(self.change, (balance, -free, -locked))
+
+    def credit(self, account: bytes, slot: int, amount: int) -> None:
+        if amount:
+            self.change(self.balance(account, slot), amount, 0)
+
+    def assume(self, balance: Balance, amount: int) -> None:
+        """Let the requester go on as if `amount` were free, and note what is missing.
+
+        A request that ends with a shortfall is rolled back, and run again after a deposit. So
+        it is tried in full before any token moves, and one deposit covers a whole list. This
+        starts a transaction: a caller that is not in one must call it before any change.
+        """
+        missing = amount - balance.free
+        if missing > 0:
+            if not self._undo.active:
+                self._context.begin()
+            total = self.shortfall.get(balance.slot, 0) + missing
+            self._undo.put(self.shortfall, balance.slot, total)
+            self.change(balance, missing, 0)
+
+    def forget_if_empty(self, account: bytes) -> None:
+        """Only for an account with no open order, as an order refers to its balance."""
+        balances = self.accounts.get(account)
+        if balances is not None and not any(b.free or b.locked for b in balances.values()):
+            del self.accounts[account]
+
+    def balances(self) -> Iterator[Balance]:
+        for balances in self.accounts.values():
+            yield from balances.values()
+
+    def state(self) -> list[tuple[bytes, int, int, int]]:
+        held = (b for b in self.balances() if b.free or b.locked)
+        return sorted((b.account, b.slot, b.free, b.locked) for b in held)

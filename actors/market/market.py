@@ -1,0 +1,255 @@
+"""The actor that a Pair and a Perpetual both are: it routes each message to the right part."""
+
+from itertools import islice
+from typing import TypeVar
+
+from msgspec.structs import asdict, replace
+
+from tidebook.actors.actor import Actor
+from tidebook.actors.book.order import Order
+from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.market import views
+from tidebook.actors.market.desk import Desk
+from tidebook.actors.market.engine import Engine
+from tidebook.actors.market.entries import Result
+from tidebook.actors.states import CreditDeposit, Followup, MarketState, RefundIfRefused
+from tidebook.actors.timers import DEAD_MAN_SWITCH, ORDER_EXPIRY, Timer
+from tidebook.messages.catalog import Query, Reply
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.factory import GlobalPauseSet, NonceRaised, RegistryChange
+from tidebook.messages.markets import (
+    AccountFunds,
+    ConfigureMarket,
+    Deposit,
+    GetBook,
+    GetBookOrders,
+    GetFunds,
+    GetMarket,
+    GetOpenOrders,
+    GetOrder,
+    MarketConfigured,
+    MarketInfo,
+    MassCancel,
+    PairSpec,
+    PerpetualSpec,
+    Withdraw,
+)
+from tidebook.messages.orders import (
+    Batch,
+    CancelAll,
+    CancelOrder,
+    DeadManSwitchSet,
+    OrderChanged,
+    PlaceOrder,
+    ReduceOrder,
+    ReplaceOrder,
+    Results,
+    SetDeadManSwitch,
+)
+from tidebook.messages.outcomes import Refusal
+from tidebook.messages.record import Record
+from tidebook.messages.specs import problem_with
+
+R = TypeVar("R", bound=Record)
+
+EMPTY_MARKET = MarketState(True, 1, 1, [], [], [], [])
+
+
+class Market(Actor):
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine.context)
+        self.engine = engine
+        self.desk = Desk(engine, self.perform)
+        self.dead_man_switches: dict[bytes, int] = {}
+
+    # What each kind of market supplies.
+
+    def spec(self) -> PairSpec | PerpetualSpec:
+        """With the current rules."""
+        raise NotImplementedError
+
+    def holdings(self) -> dict[str, int]:
+        """What the market's own books say that it holds, by token."""
+        holdings: dict[str, int] = {}
+        for balance in self.engine.ledger.balances():
+            token = self.engine.token_of(balance.slot)
+            holdings[token] = holdings.get(token, 0) + balance.free + balance.locked
+        return holdings
+
+    def execute_own(self, request_id: bytes, request: Request) -> Reply | None:
+        """Run a command that only this kind of market may take."""
+        raise NotImplementedError
+
+    def perform(self, request: Request) -> Reply:
+        """Run one of those commands that `execute_own` gave to the desk, as a transaction."""
+        return self.unsupported(request.command)
+
+    def revive(self, report: OrderChanged, nonce: int) -> Order:
+        """A stored order, before its progress is restored."""
+        raise NotImplementedError
+
+    def resumed(self) -> None:
+        """A pause may have ended."""
+
+    def margin_in_positions(self, account: bytes) -> int:
+        return 0
+
+    def locks_of(self, order: Order) -> list[tuple[int, int]]:
+        """(slot, amount) for all that the order should keep locked."""
+        return [(order.funds.slot, self.engine.funds_needed(order))]
+
+    # Messages.
+
+    def execute(self, request_id: bytes, request: Request) -> Reply | None:
+        command = request.command
+        if isinstance(
+            command, (PlaceOrder, CancelOrder, Batch, ReduceOrder, ReplaceOrder, Deposit, Withdraw)
+        ):
+            return self.desk.take(request_id, request)
+        registry = self.context.registry
+        if isinstance(command, CancelAll):
+            refusal = self.desk.check(request, False)
+            return refusal or Results(self.desk.cancel_all(request.account, None))
+        if isinstance(command, SetDeadManSwitch):
+            return registry.check_signer(request) or self._arm(request.account, command.timeout_ms)
+        if isinstance(command, ConfigureMarket):
+            return registry.check_role(request, "admin") or self._configure(command)
+        if isinstance(command, MassCancel):
+            return registry.check_role(request, "admin") or self._mass_cancel(command)
+        return self.execute_own(request_id, request)
+
+    def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
+        if isinstance(followup, CreditDeposit):
+            self.desk.deposit_ended(followup, refusal, faulty)
+        elif isinstance(followup, RefundIfRefused):
+            self.desk.custody.paid(followup, refusal)
+        else:
+            raise BrokenInvariant(f"a market cannot follow up {followup}")
+
+    def registry_changed(self, change: RegistryChange) -> None:
+        if isinstance(change, NonceRaised):
+            self.desk.cancel_all(change.account, Code.NONCE_TOO_LOW, change.floor)
+        elif isinstance(change, GlobalPauseSet):
+            self.resumed()
+
+    def fire(self, timer: Timer) -> None:
+        _, kind, subject = timer
+        if kind == ORDER_EXPIRY and isinstance(subject, int):
+            self.engine.close(self.engine.orders.by_id[subject], "expired", None)
+        elif kind == DEAD_MAN_SWITCH and isinstance(subject, bytes):
+            self._arm(subject, 0)
+            self.desk.cancel_all(subject, Code.DEAD_MAN_SWITCH)
+        else:
+            raise BrokenInvariant(f"unknown timer {timer}")
+
+    def answer(self, query: Query, now_ms: int) -> Reply:
+        engine, parking = self.engine, self.desk.parking
+        if isinstance(query, GetMarket):
+            return MarketInfo(self.spec(), engine.listed, now_ms, self.context.sequence)
+        if isinstance(query, GetBook):
+            return views.book_page(engine, query)
+        if isinstance(query, GetBookOrders):
+            return views.book_orders(engine, query)
+        if isinstance(query, GetOrder):
+            return views.open_order(engine, parking, query)
+        if isinstance(query, GetOpenOrders):
+            return views.open_orders(engine, parking, query)
+        if isinstance(query, GetFunds):
+            return AccountFunds(
+                views.funds(engine, query.account),
+                self.context.registry.nonce_floor(query.account),
+                self.margin_in_positions(query.account),
+            )
+        return self.unsupported(query)
+
+    def _arm(self, account: bytes, timeout_ms: int) -> DeadManSwitchSet:
+        timers = self.context.timers
+        timers.clear((self.dead_man_switches.pop(account, 0), DEAD_MAN_SWITCH, account))
+        event = DeadManSwitchSet(account, self.context.now_ms + timeout_ms if timeout_ms else 0)
+        if timeout_ms:
+            self.dead_man_switches[account] = event.fires_at_ms
+            timers.set((event.fires_at_ms, DEAD_MAN_SWITCH, account))
+        self.context.events.append(event)
+        return event
+
+    def _configure(self, command: ConfigureMarket) -> MarketConfigured | Refusal:
+        rules = amended(self.engine.rules, command)
+        if problem := problem_with(replace(self.spec(), rules=rules)):
+            return Refusal(Code.BAD_PARAMETER, problem)
+        self.engine.rules = rules
+        event = MarketConfigured(rules)
+        self.context.events.append(event)
+        self.resumed()
+        return event
+
+    def _mass_cancel(self, command: MassCancel) -> Results | Refusal:
+        if not self.engine.rules.paused:
+            return Refusal(Code.MARKET_NOT_PAUSED)
+        side = self.engine.named_book(command.book).side(command.side == "buy")
+        worst = list(islice(side.orders_from_worst(), command.count))
+        closed: list[Result] = [self.engine.close(o, "canceled", Code.ADMIN_CANCEL) for o in worst]
+        return Results(closed)
+
+    # State.
+
+    def market_state(self) -> MarketState:
+        engine = self.engine
+        untriggered = sorted(i for i, order in engine.orders.by_id.items() if order.level is None)
+        orders = [*engine.resting_orders(), *(engine.orders.by_id[i] for i in untriggered)]
+        return MarketState(
+            engine.listed,
+            self.desk.next_order_id,
+            engine.next_trade_id,
+            engine.ledger.state(),
+            [(views.report(o), o.nonce, o.fee_millionths, o.locked, o.deposit) for o in orders],
+            self.desk.parking.state(),
+            sorted(self.dead_man_switches.items()),
+        )
+
+    def restore(self, state: MarketState) -> None:
+        engine = self.engine
+        engine.listed, engine.next_trade_id = state.listed, state.next_trade_id
+        self.desk.next_order_id = state.next_order_id
+        self.desk.parking.restore(state.parked)
+        for account, slot, free, locked in state.balances:
+            engine.ledger.change(engine.ledger.balance(account, slot), free, locked)
+        for report, nonce, fee_millionths, locked, deposit in state.orders:
+            order = self.revive(report, nonce)
+            order.rewind(report.filled, report.cost, fee_millionths, locked, report.updated_at_ms)
+            order.deposit = deposit
+            engine.orders.add(order)
+            if report.status != "untriggered":
+                engine.side_of(order).add(order)
+        for account, due_ms in state.dead_man_switches:
+            self.dead_man_switches[account] = due_ms
+            self.context.timers.set((due_ms, DEAD_MAN_SWITCH, account))
+
+    def faults(self) -> list[str]:
+        engine, faults = self.engine, []
+        needed: dict[tuple[bytes, int], int] = {}
+        for order in engine.orders.by_id.values():
+            for slot, amount in self.locks_of(order):
+                key = order.funds.account, slot
+                needed[key] = needed.get(key, 0) + amount
+        for balance in engine.ledger.balances():
+            need = needed.get((balance.account, balance.slot), 0)
+            if balance.locked != need or balance.free < 0:
+                faults.append(
+                    f"{balance.account.hex()} has {balance.free} free and {balance.locked} locked"
+                    f" in {engine.token_of(balance.slot)}, and its orders need {need}"
+                )
+        on_book = sum(order.level is not None for order in engine.orders.by_id.values())
+        if on_book != sum(1 for _ in engine.resting_orders()):
+            faults.append("the books and the index of open orders disagree")
+        if self.is_continuous() and (engine.book.is_crossed() or engine.router_book.is_crossed()):
+            faults.append("a book is crossed")
+        return faults
+
+    def is_continuous(self) -> bool:
+        return True
+
+
+def amended(record: R, changes: Record) -> R:
+    """`record`, with each field of `changes` that is not None."""
+    return replace(record, **{k: v for k, v in asdict(changes).items() if v is not None})

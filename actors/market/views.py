@@ -1,0 +1,78 @@
+"""Answers to queries about a market's books, orders and funds."""
+
+from itertools import islice
+
+from tidebook.actors.book.order import Order
+from tidebook.actors.book.side import BookSide
+from tidebook.actors.market.engine import Engine
+from tidebook.actors.market.parking import Parking
+from tidebook.messages.codes import Code
+from tidebook.messages.markets import (
+    BookPage,
+    Funds,
+    GetBook,
+    GetBookOrders,
+    GetOpenOrders,
+    GetOrder,
+    OrderPage,
+)
+from tidebook.messages.orders import OrderChanged
+from tidebook.messages.outcomes import Refusal
+
+
+def book_page(engine: Engine, query: GetBook) -> BookPage:
+    book = engine.named_book(query.book)
+    bids = _levels(book.bids, query.bids_below, query.limit)
+    asks = _levels(book.asks, query.asks_above, query.limit)
+    return BookPage(bids, asks, engine.context.sequence)
+
+
+def book_orders(engine: Engine, query: GetBookOrders) -> OrderPage | Refusal:
+    side = engine.named_book(query.book).side(query.side == "buy")
+    if query.after is None:
+        order = side.best()
+    else:
+        last = engine.orders.by_id.get(query.after)
+        if last is None or last.level is None or engine.side_of(last) is not side:
+            return Refusal(Code.ORDER_NOT_OPEN, "The page's last order has left. Start again.")
+        order = side.after(last)
+    orders: list[OrderChanged] = []
+    while order is not None and len(orders) < query.limit:
+        orders.append(report(order))
+        order = side.after(order)
+    return OrderPage(orders)
+
+
+def open_order(engine: Engine, parking: Parking, query: GetOrder) -> OrderChanged | Refusal:
+    if isinstance(query.order, str) and query.account is None:
+        return Refusal(Code.BAD_PARAMETER, "A client id needs its account.")
+    if (order := engine.orders.find(query.account or b"", query.order)) is not None:
+        return report(order)
+    found = parking.find(query.account if isinstance(query.order, str) else None, query.order)
+    return Refusal(Code.ORDER_NOT_FOUND) if found is None else found[1]
+
+
+def open_orders(engine: Engine, parking: Parking, query: GetOpenOrders) -> OrderPage:
+    # An account's pending orders are all newer than its open ones.
+    later = [order for order in engine.orders.of(query.account) if order.id > query.after]
+    orders = [report(order) for order in later[: query.limit]]
+    orders += [order for _, order in parking.pending(query.account) if order.id > query.after]
+    return OrderPage(orders[: query.limit])
+
+
+def funds(engine: Engine, account: bytes) -> list[Funds]:
+    totals: dict[tuple[str, int], tuple[int, int]] = {}
+    for slot, balance in engine.ledger.accounts.get(account, {}).items():
+        if balance.free or balance.locked:
+            key = engine.token_of(slot), engine.subaccount_of(slot)
+            free, locked = totals.get(key, (0, 0))
+            totals[key] = free + balance.free, locked + balance.locked
+    return [Funds(*key, *totals[key]) for key in sorted(totals)]
+
+
+def report(order: Order) -> OrderChanged:
+    return order.report(order.open_status(), None, None)
+
+
+def _levels(side: BookSide, beyond: int | None, limit: int) -> list[tuple[int, int]]:
+    return [(abs(level.key), level.total) for level in islice(side.levels(beyond), limit)]

@@ -1,0 +1,263 @@
+"""Places a spot order: every guard first, then the walk's fills, then the remainder."""
+
+from msgspec.structs import replace
+
+from tidebook.actors.book.order import Order
+from tidebook.actors.book.side import BookSide
+from tidebook.actors.context import Context
+from tidebook.actors.market.engine import Engine, may_rest, replacing
+from tidebook.actors.pair.pricing import Pricing
+from tidebook.actors.pair.settlement import (
+    BASE,
+    EXTERNAL,
+    NO_OPTIONS,
+    QUOTE,
+    TakerCharges,
+    fee_rate,
+    settle,
+)
+from tidebook.actors.pair.walk import Walk
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.markets import AuctionMode, PairSpec
+from tidebook.messages.orders import OrderChanged, PlaceOrder, ReplaceOrder, SpotOptions, Status
+from tidebook.messages.outcomes import Refusal
+from tidebook.messages.units import MILLION, divide_up
+
+
+class SpotEngine(Engine):
+    def __init__(self, context: Context, spec: PairSpec) -> None:
+        super().__init__(context, spec.rules)
+        self.tokens = (spec.base, spec.quote)
+        self.pricing = Pricing(spec)
+        self.mode: AuctionMode = "OFF"
+        self.continuous = True
+        self._closed_by_auction = False
+        self.set_mode(spec.auction_mode)
+
+    def set_mode(self, mode: AuctionMode) -> None:
+        self.mode = mode
+        self.continuous = mode in ("OFF", "LIVETRADING")
+        self._closed_by_auction = mode in ("PAUSED", "MATCHING")
+
+    def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+        account: bytes = request.account
+        given = terms.options
+        if given is not None and not isinstance(given, SpotOptions):
+            return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
+        options = NO_OPTIONS if given is None else given
+        if not self.continuous and terms.type == "limit" and not self.rules.post_only:
+            terms = replace(terms, time_in_force="GTC")
+        slot = QUOTE if terms.side == "buy" else BASE
+        if given is not None and given.external_funds:
+            slot += EXTERNAL
+        funds = self.ledger.balance(account, slot)
+        order = Order(order_id, terms, funds, request.nonce, self.context.now_ms)
+
+        code = None
+        if not self.continuous:
+            code = self._check_auction_order(order, options)
+        code = code or self.check_terms(account, terms)
+        if code is None and given is not None:
+            code = self._check_options(request, terms, given)
+        if code is None and order.remaining == 0 and options.quote_amount == 0:
+            code = Code.AMOUNT_PRECISION
+        if code is not None:
+            return self.emit(order, "rejected", code)
+
+        opposite = self.book_of(order).side(not order.buys)
+        crosses = order.type == "market" or (self.continuous and opposite.reaches(order.price))
+        if given is None and not crosses and may_rest(terms):
+            return self._post(order)
+        return self._take(request, terms, order, options, opposite, crosses)
+
+    def _post(self, order: Order) -> OrderChanged:
+        """The common case, in which there is nothing to walk."""
+        cost = self.pricing.cost(order.remaining, order.price)
+        if code := self.check_cost(cost):
+            return self.emit(order, "rejected", code)
+        self._assume(order, cost if order.buys else order.remaining, self.rules.storage_deposit)
+        return self.rest(order, "new")
+
+    def _take(
+        self,
+        request: Request,
+        terms: PlaceOrder,
+        order: Order,
+        options: SpotOptions,
+        opposite: BookSide,
+        crosses: bool,
+    ) -> OrderChanged | Refusal:
+        rules = self.rules
+        price = limit = order.price
+        if order.type == "market":
+            best = opposite.best()
+            if best is None:
+                return self.emit(order, "rejected", Code.NO_LIQUIDITY)
+            price, limit = best.price, self.bound_on_arrival(order, best.price)
+        cost = self.pricing.cost(self._capped(order, options, price), price)
+        if code := self.check_cost(cost):
+            return self.emit(order, "rejected", code)
+        if crosses and order.time_in_force == "PO":
+            return self.emit(order, "rejected", Code.POST_ONLY_WOULD_TAKE)
+
+        walk = Walk(order, options, self.pricing, rules.lot)
+        if self.continuous:
+            max_fills = min(rules.max_fills, options.max_fills or rules.max_fills)
+            spends_deposit = self.funded and order.buys and order.type == "market"
+            budget = order.funds.free if spends_deposit else None
+            walk.run(opposite, limit, terms.stp, max_fills, budget, rules.gas_fee)
+        else:
+            walk.remaining = self._capped(order, options, price)
+        if order.time_in_force == "FOK" and walk.stopped_by is not None:
+            return Refusal(Code.FOK_NOT_FILLED)
+        gas = rules.gas_fee * walk.fills
+        proceeds = self._proceeds(order, options, walk)
+        if options.min_receive and proceeds - (0 if order.buys else gas) < options.min_receive:
+            return self.emit(order, "rejected", Code.MIN_RECEIVE_NOT_MET)
+
+        resting = walk.remaining if walk.stopped_by is None else 0
+        deposit = rules.storage_deposit if resting else 0
+        if order.buys:
+            needed = walk.cost + self.pricing.cost(resting, order.price)
+            self._assume(
+                order, max(needed, cost) if order.type == "limit" else needed, gas + deposit
+            )
+        else:
+            needed = walk.amount + resting if options.quote_amount else order.remaining
+            self._assume(order, needed, max(gas + deposit - proceeds, 0))
+
+        self._trade(request, order, options, walk)
+        if resting:
+            return self.rest(order, "partial" if order.filled else "new")
+        return self.emit(order, "canceled" if walk.stopped_by else "filled", walk.stopped_by)
+
+    def _trade(self, request: Request, taker: Order, options: SpotOptions, walk: Walk) -> None:
+        registry, gas_fee = self.context.registry, self.rules.gas_fee
+        charges = None
+        if gas_fee or options.router_fee:
+            router = registry.routers.get(request.router or b"", b"")
+            charges = TakerCharges(gas_fee, router, options.router_fee)
+        taker.remaining = walk.amount + walk.remaining
+        for maker, amount, cost in walk.steps:
+            if amount == 0:
+                self.close(maker, "canceled", Code.SELF_TRADE)
+            else:
+                settle(self, maker, taker, maker.price, amount, cost, charges, "book")
+                self.carry_on(maker)
+        # Gas comes last, as a seller pays it from the proceeds of all its fills.
+        gas = gas_fee * walk.fills
+        self.ledger.credit(taker.funds.account, QUOTE + (taker.funds.slot & EXTERNAL), -gas)
+        self.ledger.credit(registry.fee_account, QUOTE, gas)
+
+    def _assume(self, order: Order, to_trade: int, quote_besides: int) -> None:
+        funds = order.funds
+        self.ledger.assume(funds, to_trade + quote_besides if order.buys else to_trade)
+        if quote_besides and not order.buys:
+            quote = self.ledger.balance(funds.account, QUOTE + (funds.slot & EXTERNAL))
+            self.ledger.assume(quote, quote_besides)
+
+    def _capped(self, order: Order, options: SpotOptions, price: int) -> int:
+        """The tighter of the order's base and quote caps, at one price."""
+        if not options.quote_amount:
+            return order.remaining
+        affordable = self.pricing.affordable(options.quote_amount, price, self.rules.lot)
+        return min(affordable, order.remaining or affordable)
+
+    def _proceeds(self, order: Order, options: SpotOptions, walk: Walk) -> int:
+        """What the walk's fills bring in, after the exchange's and the router's fees."""
+        rate = fee_rate(order, self.rules.taker_fee)
+        if not options.router_fee:
+            received = walk.amount if order.buys else walk.cost
+            return received - divide_up(received * rate, MILLION)
+        charges = TakerCharges(0, b"", options.router_fee)
+        received = fees = router_fees = 0
+        for _, amount, cost in walk.steps:
+            part = amount if order.buys else cost
+            received += part
+            fee = divide_up(received * rate, MILLION) - fees
+            fees += fee
+            router_fees += charges.router_fee(part, fee)
+        return received - fees - router_fees
+
+    # Guards.
+
+    def _check_auction_order(self, order: Order, options: SpotOptions) -> Code | None:
+        if order.type == "market":
+            return Code.MARKET_ORDER_IN_AUCTION
+        if options.book == "router":
+            return Code.ORDER_TYPE_DISABLED
+        order.time_in_force = "GTC"
+        return None
+
+    def _check_options(
+        self, request: Request, terms: PlaceOrder, options: SpotOptions
+    ) -> Code | None:
+        rules = self.rules
+        if (options.router_fee or options.external_funds) and request.router is None:
+            return Code.ROUTER_REQUIRED
+        if options.external_funds and (
+            options.book != "router" or may_rest(terms) or self.mode != "OFF"
+        ):
+            return Code.BAD_EXTERNAL_FUNDS
+        takes = terms.time_in_force != "PO"
+        rate = max(rules.taker_fee if takes else 0, rules.maker_fee if may_rest(terms) else 0)
+        if options.max_fee is not None and rate > options.max_fee:
+            return Code.FEE_TOO_HIGH
+        if takes and options.max_gas_fee is not None and rules.gas_fee > options.max_gas_fee:
+            return Code.FEE_TOO_HIGH
+        return None
+
+    # The spot side of an order's life.
+
+    def rest(self, order: Order, status: Status) -> OrderChanged:
+        order.deposit = self.rules.storage_deposit
+        if order.deposit:
+            quote = self.ledger.balance(order.funds.account, QUOTE)
+            self.ledger.change(quote, -order.deposit, order.deposit)
+        return super().rest(order, status)
+
+    def unlock(self, order: Order) -> None:
+        if order.deposit:
+            quote = self.ledger.balance(order.funds.account, QUOTE)
+            self.ledger.change(quote, order.deposit, -order.deposit)
+        super().unlock(order)
+
+    def carry_on(self, order: Order) -> OrderChanged:
+        if order.remaining and self.pricing.cost(order.remaining, order.price) == 0:
+            return self.close(order, "canceled", Code.DUST)
+        return super().carry_on(order)
+
+    def funds_needed(self, order: Order) -> int:
+        return self.pricing.cost(order.remaining, order.price) if order.buys else order.remaining
+
+    def replacement(self, request: Request, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+        options = old.options
+        if isinstance(options, SpotOptions):
+            router_fee = options.router_fee if request.router else 0
+            options = replace(options, quote_amount=0, min_receive=0, router_fee=router_fee)
+        return replacing(old, command, options)
+
+    def is_halted(self) -> bool:
+        return self._closed_by_auction or super().is_halted()
+
+    def token_of(self, slot: int) -> str:
+        return self.tokens[slot & QUOTE]
+
+    def slot_of(self, token: str, subaccount: int) -> int | None:
+        return self.tokens.index(token) if token in self.tokens and not subaccount else None
+
+    def check_withdrawal(self, slot: int) -> Refusal | None:
+        locked = slot == BASE and self.mode != "OFF" and self.listed
+        return Refusal(Code.WITHDRAWAL_LOCKED) if locked else None
+
+    def release_passing_funds(self, account: bytes) -> list[tuple[int, int]]:
+        payments = []
+        for slot in (BASE, QUOTE):
+            passing = self.ledger.accounts.get(account, {}).get(slot + EXTERNAL)
+            amount = 0 if passing is None else passing.free
+            self.ledger.credit(account, slot + EXTERNAL, -amount)
+            self.ledger.credit(account, slot, amount)
+            if amount and self.check_withdrawal(slot) is None:
+                payments.append((slot, amount))
+        return payments

@@ -1,0 +1,80 @@
+"""The Pair: a spot market."""
+
+from msgspec.structs import replace
+
+from tidebook.actors.actor import DONE
+from tidebook.actors.book.order import Order
+from tidebook.actors.context import Context
+from tidebook.actors.market.engine import terms_of
+from tidebook.actors.market.market import Market
+from tidebook.actors.pair.auction import Auction
+from tidebook.actors.pair.matching import SpotEngine
+from tidebook.actors.pair.settlement import BASE, QUOTE
+from tidebook.actors.states import PairState
+from tidebook.messages.auctions import AuctionCommand, GetAuction, SetAuctionMode, SetAuctionPrice
+from tidebook.messages.catalog import Query, Reply
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.letters import Delist, Instruction, StartMarket
+from tidebook.messages.markets import MarketOpened, PairSpec
+from tidebook.messages.orders import OrderChanged
+from tidebook.messages.outcomes import Done, Refusal
+
+
+class Pair(Market):
+    def __init__(self, context: Context, state: PairState) -> None:
+        spot = SpotEngine(context, state.spec)
+        super().__init__(spot)
+        self.spot = spot
+        self.auction = Auction(spot, state.auction_price, state.matching_began)
+        self._spec = state.spec
+        self.restore(state.market)
+
+    def spec(self) -> PairSpec:
+        return replace(self._spec, rules=self.spot.rules, auction_mode=self.spot.mode)
+
+    def execute_own(self, request_id: bytes, request: Request) -> Reply:
+        command = request.command
+        if not isinstance(command, AuctionCommand):
+            return self.unsupported(command)
+        if refusal := self.context.registry.check_role(request, "auction_admin", "admin"):
+            return refusal
+        if isinstance(command, SetAuctionMode):
+            return self.auction.set_mode(command.mode)
+        if isinstance(command, SetAuctionPrice):
+            return self.auction.set_price(command.price)
+        return self.auction.match(command.max_fills)
+
+    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+        if isinstance(instruction, Delist):
+            if self.spot.orders.by_id:
+                return Refusal(Code.BOOK_NOT_EMPTY)
+            self.spot.listed = False
+            return DONE
+        if not isinstance(instruction, StartMarket) or not isinstance(instruction.spec, PairSpec):
+            return self.unsupported(instruction)
+        spec = instruction.spec
+        self.spot.listed, self.spot.rules = True, spec.rules
+        self.spot.set_mode(spec.auction_mode)
+        self.auction = Auction(self.spot, 0, False)
+        self.context.events.append(MarketOpened(spec))
+        return DONE
+
+    def answer(self, query: Query, now_ms: int) -> Reply:
+        if isinstance(query, GetAuction):
+            return self.auction.info()
+        return super().answer(query, now_ms)
+
+    def revive(self, report: OrderChanged, nonce: int) -> Order:
+        funds = self.spot.ledger.balance(report.account, QUOTE if report.side == "buy" else BASE)
+        return Order(report.id, terms_of(report), funds, nonce, report.created_at_ms)
+
+    def locks_of(self, order: Order) -> list[tuple[int, int]]:
+        return [*super().locks_of(order), (QUOTE, order.deposit)]
+
+    def is_continuous(self) -> bool:
+        return self.spot.continuous
+
+    def body(self) -> PairState:
+        auction = self.auction
+        return PairState(self.spec(), self.market_state(), auction.price, auction.matching_began)

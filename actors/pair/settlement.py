@@ -1,0 +1,114 @@
+"""Moves the funds of a spot trade, and charges its fees."""
+
+from typing import Final
+
+from tidebook.actors.book.order import Order
+from tidebook.actors.book.side import resize
+from tidebook.actors.market.engine import Engine
+from tidebook.messages.orders import MatchedOrder, SpotOptions, Traded, TradeKind
+from tidebook.messages.units import MILLION, divide_up
+
+BASE: Final = 0
+QUOTE: Final = 1
+EXTERNAL: Final = 2
+"""Added to a slot, for wallet funds that only pass through."""
+
+NO_OPTIONS: Final = SpotOptions()
+
+
+class TakerCharges:
+    """What a taker pays beside the exchange fee: gas per fill, and the router's fee."""
+
+    def __init__(self, gas_fee: int, router: bytes, router_rate: int) -> None:
+        self.gas_fee = gas_fee
+        self.router = router
+        self._router_rate = router_rate
+        self._received = 0
+        self._router_paid = 0
+
+    def router_fee(self, received: int, exchange_fee: int) -> int:
+        """Rounded up on the running total, but never more than the exchange fee leaves."""
+        self._received += received
+        due = divide_up(self._received * self._router_rate, MILLION) - self._router_paid
+        fee = min(due, received - exchange_fee)
+        self._router_paid += fee
+        return fee
+
+
+def options_of(order: Order) -> SpotOptions:
+    options = order.options
+    return options if isinstance(options, SpotOptions) else NO_OPTIONS
+
+
+def fee_rate(order: Order, rate: int) -> int:
+    """A rate that was raised while the order rested is held to the order's ceiling."""
+    ceiling = options_of(order).max_fee
+    return rate if ceiling is None else min(rate, ceiling)
+
+
+def settle(
+    engine: Engine,
+    maker: Order,
+    taker: Order,
+    price: int,
+    amount: int,
+    cost: int,
+    charges: TakerCharges | None,
+    kind: TradeKind,
+) -> None:
+    """Both orders shrink, and the trade is reported. The caller reports the orders."""
+    rules, context = engine.rules, engine.context
+    made = _settle_side(engine, maker, amount, cost, rules.maker_fee, None)
+    taken = _settle_side(engine, taker, amount, cost, rules.taker_fee, charges)
+    trade_id, book = engine.take_trade_id(), options_of(maker).book
+    context.events.append(
+        Traded(trade_id, context.now_ms, price, amount, cost, taker.side, made, taken, kind, book)
+    )
+
+
+def _settle_side(
+    engine: Engine,
+    order: Order,
+    amount: int,
+    cost: int,
+    rate: int,
+    charges: TakerCharges | None,
+) -> MatchedOrder:
+    ledger, funds = engine.ledger, order.funds
+    account, fee_account = funds.account, engine.context.registry.fee_account
+    paid, received = (cost, amount) if order.buys else (amount, cost)
+    token = BASE if order.buys else QUOTE
+    passing = funds.slot & EXTERNAL
+
+    engine.touch(order)
+    fee_before = order.fee
+    order.fee_millionths += received * fee_rate(order, rate)
+    fee = order.fee - fee_before
+    order.filled += amount
+    order.cost += cost
+    resize(order, order.remaining - amount, engine.undo)
+    if order.level is not None:
+        engine.relock(order)
+
+    router_fee = gas_fee = 0
+    if charges is not None:
+        router_fee, gas_fee = charges.router_fee(received, fee), charges.gas_fee
+    net = received - fee - router_fee
+    ledger.change(funds, -paid, 0)
+    ledger.credit(account, token + passing, net)
+    ledger.credit(fee_account, token, fee)
+    if charges is not None:
+        ledger.credit(charges.router, token, router_fee)
+
+    base_change, quote_change = (net, -paid) if order.buys else (-paid, net)
+    return MatchedOrder(
+        order.id,
+        account,
+        order.client_id,
+        base_change,
+        quote_change - gas_fee,
+        fee,
+        order.remaining == 0,
+        router_fee,
+        gas_fee,
+    )

@@ -1,0 +1,304 @@
+"""Places a perpetual order on the book, and fires triggers.
+
+Each fill changes what the next may do, so an order trades as it walks, inside a transaction.
+"""
+
+from msgspec.structs import replace
+
+from tidebook.actors.book.order import Order
+from tidebook.actors.context import Context
+from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.market.engine import Engine, replacing
+from tidebook.actors.perpetual.clearing import Clearing, Failure
+from tidebook.actors.perpetual.margin import MarginOrder, margin_at_leverage
+from tidebook.actors.perpetual.triggers import (
+    Triggers,
+    has_trigger,
+    is_triggered,
+    trigger_is_valid,
+)
+from tidebook.actors.states import PerpetualState
+from tidebook.messages import limits
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.orders import MarginOptions, OrderChanged, PlaceOrder, ReplaceOrder, Status
+from tidebook.messages.outcomes import Refusal
+from tidebook.messages.perpetuals import SubaccountOpened
+from tidebook.messages.units import MILLION, divide_up
+
+NO_OPTIONS = MarginOptions()
+
+
+class MarginEngine(Engine):
+    def __init__(self, context: Context, state: PerpetualState) -> None:
+        super().__init__(context, state.spec.rules)
+        self.clearing = Clearing(self, state)
+        self.triggers = Triggers(context.undo)
+        self.subaccounts = set(state.subaccounts)
+        self._reducers: dict[tuple[bytes, int], set[int]] = {}
+
+    def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+        options = terms.options or NO_OPTIONS
+        if not isinstance(options, MarginOptions):
+            return Refusal(Code.UNSUPPORTED, "A perpetual takes no spot options.")
+        if options.margin is not None and options.leverage is not None:
+            return Refusal(Code.BAD_PARAMETER, "Give a margin or a leverage, not both.")
+        clearing, now_ms = self.clearing, self.context.now_ms
+        funds = self.ledger.balance(request.account, options.subaccount)
+        order = MarginOrder(order_id, terms, options, funds, request.nonce, now_ms)
+        if not order.reduce_only and not clearing.is_fresh(now_ms):
+            return Refusal(Code.STALE_INDEX)
+        if code := self.check_terms(request.account, terms) or self._check_position(order):
+            return self.emit(order, "rejected", code)
+
+        waits = has_trigger(order) and not (
+            clearing.is_fresh(now_ms) and is_triggered(order, clearing.index)
+        )
+        price = limit = order.price
+        if order.type == "market" and waits:
+            price = order.price or order.trigger_price
+        elif order.type == "market":
+            best = self.book.side(not order.buys).best()
+            if best is None:
+                return self.emit(order, "rejected", Code.NO_LIQUIDITY)
+            price, limit = best.price, self.bound_on_arrival(order, best.price)
+        if not order.reduce_only and options.margin is None:
+            order.margin = self._margin_at(order, options.leverage or MILLION, price, limit, waits)
+        order.options = replace(options, margin=order.margin)
+        order.fee_cap = max(self.rules.maker_fee, self.rules.taker_fee)
+        if code := self._check_size(order, price, waits):
+            return self.emit(order, "rejected", code)
+
+        self.context.begin()
+        if waits:
+            self.ledger.assume(funds, self.funds_needed(order))
+            return self.rest(order, "untriggered")
+        return self._execute(order, limit, True)
+
+    def fire_triggers(self) -> None:
+        """A fired order takes its time priority from now, and has only the funds at hand."""
+        if not self.is_trading() or self.rules.post_only:
+            return
+        for order_id in self.triggers.reached_by(self.clearing.index):
+            order = self.orders.by_id.get(order_id)
+            if not isinstance(order, MarginOrder):
+                continue
+            self.touch(order)
+            self._unindex(order)
+            self.orders.remove(order)
+            self.unlock(order)
+            limit, best = order.price, self.book.side(not order.buys).best()
+            if order.type == "market" and best is not None:
+                limit = self.market_bound(order, best.price)
+            mark = self.context.begin()
+            outcome = self._execute(order, limit, False)
+            if isinstance(outcome, Refusal):
+                self.undo.roll_back(mark)
+                self.emit(order, "canceled", outcome.code)
+
+    def is_trading(self) -> bool:
+        return not self.is_halted() and self.clearing.is_fresh(self.context.now_ms)
+
+    def cancel_stranded(self) -> None:
+        """Cancel the reduce-only orders of positions that have closed or flipped."""
+        closed = self.clearing.closed
+        if closed:
+            self.undo.keep(self.clearing, "closed")
+            self.clearing.closed = []
+        for owner in closed:
+            for order_id in sorted(self._reducers.get(owner, ())):
+                self.close(self.orders.by_id[order_id], "canceled", Code.POSITION_CLOSED)
+
+    def best_maker(self, buys: bool, limit: int) -> MarginOrder | None:
+        """The order that a taker with this side and limit trades with next."""
+        side = self.book.side(not buys)
+        maker = side.best()
+        return margin_order(maker) if maker and side.within(maker.price, limit) else None
+
+    def after_fill(self, maker: MarginOrder) -> None:
+        self.carry_on(maker)
+        self.cancel_stranded()
+
+    # Matching.
+
+    def _execute(self, order: MarginOrder, limit: int, may_deposit: bool) -> OrderChanged | Refusal:
+        refused: Status = "rejected" if may_deposit else "canceled"
+        if order.time_in_force == "PO" and self.best_maker(order.buys, limit) is not None:
+            return self.emit(order, refused, Code.POST_ONLY_WOULD_TAKE)
+        stop = self._walk(order, limit, may_deposit)
+        if order.remaining == 0:
+            return self.emit(order, "filled", None)
+        if order.time_in_force == "FOK":
+            return Refusal(Code.FOK_NOT_FILLED)
+        if stop is None and order.type == "market":
+            more = self.book.side(not order.buys).best() is not None
+            stop = Code.SLIPPAGE if more else Code.NO_LIQUIDITY
+        elif stop is None and order.time_in_force == "IOC":
+            stop = Code.NO_LIQUIDITY
+        elif stop is None and may_deposit:
+            self.ledger.assume(order.funds, self.funds_needed(order))
+        elif stop is None and order.funds.free < self.funds_needed(order):
+            stop = Code.INSUFFICIENT_FUNDS
+        if stop is None:
+            return self.rest(order, "partial" if order.filled else "new")
+        return self.emit(
+            order, refused if not order.filled and stop in _FAULTS else "canceled", stop
+        )
+
+    def _walk(self, taker: MarginOrder, limit: int, may_deposit: bool) -> Code | None:
+        """Trade while the book crosses. A code says why the remainder cannot rest."""
+        clearing, fills = self.clearing, 0
+        while taker.remaining:
+            wanted = clearing.most_fillable(taker)
+            if wanted == 0:
+                return Code.POSITION_CLOSED
+            maker = self.best_maker(taker.buys, limit)
+            if maker is None:
+                return None
+            if fills == self.rules.max_fills:
+                return Code.FILL_CAP
+            if taker.stp != "none" and maker.funds.account == taker.funds.account:
+                if taker.stp != "cancel_taker":
+                    self.close(maker, "canceled", Code.SELF_TRADE)
+                if taker.stp == "cancel_maker":
+                    continue
+                return Code.SELF_TRADE
+            contracts = min(wanted, clearing.most_fillable(maker))
+            rate = self.rules.taker_fee
+            trade = clearing.trade(maker, taker, contracts, maker.price, rate, "book", may_deposit)
+            if not isinstance(trade, Failure):
+                fills += 1
+                self.after_fill(maker)
+            elif trade.order is maker:
+                self.close(maker, "canceled", trade.code)
+            else:
+                return trade.code
+        return None
+
+    # Guards.
+
+    def _check_position(self, order: MarginOrder) -> Code | None:
+        position = self.clearing.opposite_position(order)
+        if order.remaining == 0:
+            return Code.AMOUNT_PRECISION
+        if order.reduce_only and position is None:
+            return Code.NO_POSITION
+        if not trigger_is_valid(order, position):
+            return Code.INVALID_TRIGGER_PRICE
+        own = self.orders.by_account.get(order.funds.account)
+        if has_trigger(order) and own and len(own.by_id) >= self.rules.max_open_orders:
+            return Code.TOO_MANY_ORDERS
+        return None
+
+    def _check_size(self, order: MarginOrder, price: int, waits: bool) -> Code | None:
+        clearing = self.clearing
+        if code := self.check_cost(order.size * price):
+            return code
+        if order.margin > limits.MAX_AMOUNT:
+            return Code.COST_TOO_LARGE
+        position = clearing.opposite_position(order)
+        if order.reduce_only or (position is not None and order.size <= position.contracts):
+            return None
+        index = order.trigger_price if waits else clearing.index
+        return order.check_initial_margin(price, index, clearing.spec.initial_margin)
+
+    def _margin_at(
+        self, order: MarginOrder, leverage: int, price: int, limit: int, waits: bool
+    ) -> int:
+        """Enough for the leverage at the order's price, and at each level that it will reach."""
+        prices, index = [price], order.trigger_price if waits else self.clearing.index
+        side, left = self.book.side(not order.buys), 0 if waits else order.size
+        for level in side.levels():
+            if left <= 0 or not side.within(abs(level.key), limit):
+                break
+            prices.append(abs(level.key))
+            left -= level.total
+        return max(margin_at_leverage(order.sign, order.size, p, index, leverage) for p in prices)
+
+    # The perpetual side of an order's life.
+
+    def rest(self, order: Order, status: Status) -> OrderChanged:
+        self.index(margin_order(order), status == "untriggered")
+        return super().rest(order, status)
+
+    def close(self, order: Order, status: Status, reason: Code | None) -> OrderChanged:
+        self._unindex(margin_order(order))
+        return super().close(order, status, reason)
+
+    def index(self, order: MarginOrder, waits: bool) -> None:
+        if waits:
+            self.triggers.add(order)
+        if order.reduce_only:
+            self._add_reducer(order)
+
+    def _unindex(self, order: MarginOrder) -> None:
+        if order.level is None:
+            self.triggers.remove(order)
+        if order.reduce_only:
+            self._remove_reducer(order)
+
+    def _add_reducer(self, order: MarginOrder) -> None:
+        self._reducers.setdefault((order.funds.account, order.funds.slot), set()).add(order.id)
+        self.undo.note(self._remove_reducer, (order,))
+
+    def _remove_reducer(self, order: MarginOrder) -> None:
+        owner = order.funds.account, order.funds.slot
+        self._reducers[owner].remove(order.id)
+        if not self._reducers[owner]:
+            del self._reducers[owner]
+        self.undo.note(self._add_reducer, (order,))
+
+    def funds_needed(self, order: Order) -> int:
+        """The margin and the highest fee of what is left. A reduce-only order holds nothing."""
+        booked = margin_order(order)
+        if booked.reduce_only:
+            return 0
+        notional = booked.remaining * (booked.price or booked.trigger_price)
+        margin = booked.margin_for(booked.filled, booked.remaining)
+        return margin + booked.fee_for(notional, booked.fee_cap)
+
+    def replacement(self, request: Request, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+        options = old.options if isinstance(old.options, MarginOptions) else NO_OPTIONS
+        order = self.orders.by_id.get(old.id)
+        if options.leverage is not None or options.margin is None:
+            options = replace(options, margin=None)
+        else:
+            size = old.amount if order is None else margin_order(order).size
+            options = replace(options, margin=divide_up(options.margin * command.amount, size or 1))
+        if old.status != "untriggered" and options.kind not in ("limit", "close") and order:
+            # The trigger has fired, and stays fired.
+            kind = "close" if margin_order(order).reduce_only else "limit"
+            options = replace(options, kind=kind, trigger_price=0)
+        return replacing(old, command, options)
+
+    def token_of(self, slot: int) -> str:
+        return self.clearing.spec.collateral
+
+    def slot_of(self, token: str, subaccount: int) -> int | None:
+        return subaccount if token == self.clearing.spec.collateral else None
+
+    def subaccount_of(self, slot: int) -> int:
+        return slot
+
+    def check_withdrawal(self, slot: int) -> Refusal | None:
+        return None if self.clearing.is_fresh(self.context.now_ms) else Refusal(Code.STALE_INDEX)
+
+    def deposited(self, account: bytes, slot: int) -> None:
+        if (account, slot) not in self.subaccounts:
+            self.subaccounts.add((account, slot))
+            self.context.events.append(SubaccountOpened(account, slot))
+
+
+_FAULTS = (
+    Code.LIQUIDATED,
+    Code.INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE,
+    Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE,
+    Code.OPEN_INTEREST_CAP,
+)
+"""Met at the first fill, these reject an order instead of cancelling its remainder."""
+
+
+def margin_order(order: Order) -> MarginOrder:
+    if not isinstance(order, MarginOrder):
+        raise BrokenInvariant("a perpetual holds only margin orders")
+    return order

@@ -1,0 +1,131 @@
+"""Trades against signed orders: fill, sweep and match."""
+
+from tidebook.actors.perpetual.clearing import Failure
+from tidebook.actors.perpetual.margin import MarginOrder
+from tidebook.actors.perpetual.matching import MarginEngine
+from tidebook.actors.perpetual.signed_orders import Offer, SignedOrders
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Request
+from tidebook.messages.orders import MarginOptions, PlaceOrder, Side, Traded
+from tidebook.messages.outcomes import Refusal
+from tidebook.messages.signed_orders import (
+    FillOrders,
+    Fills,
+    MatchOrders,
+    OrdersMatched,
+    SignedOrder,
+    SweepOrders,
+)
+
+
+class OffBook:
+    """Each method runs inside the desk's transaction, so a `Refusal` undoes all of it."""
+
+    def __init__(self, engine: MarginEngine, signed: SignedOrders) -> None:
+        self._engine = engine
+        self._clearing = engine.clearing
+        self._signed = signed
+
+    def fill(self, request: Request, command: FillOrders) -> Fills | Refusal:
+        trades = []
+        for fill in command.fills:
+            offer = self._signed.offer(fill.order)
+            if offer.order is None or not offer.fillable:
+                return offer.refusal()
+            options = MarginOptions(
+                fill.margin, subaccount=fill.subaccount, fee_recipient=command.fee_recipient
+            )
+            taker = self._taker(
+                request, "sell" if offer.order.buys else "buy", fill.amount, options
+            )
+            if isinstance(taker, Refusal):
+                return taker
+            trade = self._take(offer, offer.order, taker)
+            if isinstance(trade, Failure):
+                return Refusal(trade.code)
+            if command.all_or_nothing and taker.remaining:
+                return Refusal(Code.FOK_NOT_FILLED)
+            trades.append(trade)
+        return Fills(trades)
+
+    def sweep(self, request: Request, command: SweepOrders) -> Fills | Refusal:
+        options = MarginOptions(
+            command.margin,
+            reduce_only=command.reduce_only,
+            subaccount=command.subaccount,
+            fee_recipient=command.fee_recipient,
+        )
+        taker = self._taker(request, command.side, command.amount, options)
+        if isinstance(taker, Refusal):
+            return taker
+        if self._clearing.most_fillable(taker) == 0:
+            return Refusal(Code.NO_POSITION)
+        trades: list[Traded] = []
+        failure: Failure | None = None
+        for signed in command.orders:
+            if self._clearing.most_fillable(taker) == 0:
+                break
+            offer = self._signed.offer(signed)
+            if offer.order is None or not offer.fillable or offer.order.buys == taker.buys:
+                continue
+            trade = self._take(offer, offer.order, taker)
+            if isinstance(trade, Traded):
+                trades.append(trade)
+            elif trade.order is taker:
+                failure = failure or trade
+        if failure is not None and not trades:
+            return Refusal(failure.code)
+        if command.all_or_nothing and taker.remaining:
+            return Refusal(Code.FOK_NOT_FILLED)
+        return Fills(trades)
+
+    def match(self, command: MatchOrders) -> Fills | Refusal:
+        trades: list[Traded] = []
+        for match in command.matches:
+            for i, left in enumerate(match.left):
+                right = self._signed.offer(match.right)
+                if i and not right.fillable:
+                    break
+                trade = self._match_pair(left, right)
+                if isinstance(trade, Refusal):
+                    return trade
+                trades.append(trade)
+        return Fills(trades)
+
+    def _match_pair(self, signed_left: SignedOrder, right: Offer) -> Traded | Refusal:
+        left = self._signed.offer(signed_left)
+        if left.order is None or not left.fillable:
+            return left.refusal()
+        if right.order is None or not right.fillable:
+            return right.refusal()
+        maker, taker = left.order, right.order
+        if maker.buys == taker.buys or taker.sign * (taker.price - maker.price) < 0:
+            return Refusal(Code.ORDERS_DO_NOT_CROSS)
+        contracts, rate = min(left.fillable, right.fillable), self._engine.rules.maker_fee
+        trade = self._clearing.trade(maker, taker, contracts, maker.price, rate, "signed", False)
+        if isinstance(trade, Failure):
+            return Refusal(trade.code)
+        self._signed.record_fill(left.hash, maker, trade.id)
+        self._signed.record_fill(right.hash, taker, trade.id)
+        self._engine.context.events.append(OrdersMatched(left.hash, right.hash, contracts))
+        self._engine.cancel_stranded()
+        return trade
+
+    def _taker(
+        self, request: Request, side: Side, amount: int, options: MarginOptions
+    ) -> MarginOrder | Refusal:
+        engine = self._engine
+        if amount == 0 or amount % engine.rules.lot:
+            return Refusal(Code.AMOUNT_PRECISION)
+        funds = engine.ledger.balance(request.account, options.subaccount)
+        terms = PlaceOrder(side, "market", amount)
+        return MarginOrder(0, terms, options, funds, request.nonce, engine.context.now_ms)
+
+    def _take(self, offer: Offer, maker: MarginOrder, taker: MarginOrder) -> Traded | Failure:
+        clearing, rate = self._clearing, self._engine.rules.taker_fee
+        contracts = min(offer.fillable, clearing.most_fillable(taker))
+        trade = clearing.trade(maker, taker, contracts, maker.price, rate, "signed", True)
+        if isinstance(trade, Traded):
+            self._signed.record_fill(offer.hash, maker, trade.id)
+            self._engine.cancel_stranded()
+        return trade

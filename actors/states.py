@@ -1,0 +1,181 @@
+"""The stored form of every actor's state. Lists are sorted, so equal states encode equally."""
+
+from typing import Final, TypeAlias
+
+from tidebook.messages.catalog import Reply
+from tidebook.messages.codec import Decoder
+from tidebook.messages.envelope import Request
+from tidebook.messages.factory import Listing
+from tidebook.messages.letters import Letter, RegistryState
+from tidebook.messages.markets import PairSpec, PerpetualSpec
+from tidebook.messages.oracle import IndexSet, Quote
+from tidebook.messages.orders import OrderChanged, SelfTradeMode
+from tidebook.messages.record import Record
+from tidebook.messages.tokens import TokenSpec
+
+
+class Confirm(Record, frozen=True):
+    """Count the outcome towards a held reply."""
+
+    request_id: bytes
+
+
+class CreditDeposit(Record, frozen=True):
+    account: bytes
+    slot: int
+    amount: int
+
+
+class RefundIfRefused(Record, frozen=True):
+    """With `report`, a refusal also takes the place of the held reply."""
+
+    request_id: bytes
+    account: bytes
+    slot: int
+    amount: int
+    report: bool
+
+
+class FinishRemoval(Record, frozen=True):
+    request_id: bytes
+    symbol: str
+
+
+Followup: TypeAlias = Confirm | CreditDeposit | RefundIfRefused | FinishRemoval
+"""What to do when the outcome of a letter arrives."""
+
+
+class ChannelState(Record, frozen=True):
+    peer: str
+    sent: int
+    received: int
+    unacknowledged: list[Letter]
+    followups: list[tuple[int, Followup]]
+
+
+class MailState(Record, frozen=True):
+    """`held` is (request id, outcomes still due, reply)."""
+
+    channels: list[ChannelState]
+    held: list[tuple[bytes, int, Reply]]
+
+
+class FactoryState(Record, frozen=True):
+    nodes: int
+    listings: list[Listing]
+    removing: list[str]
+
+
+class TokenState(Record, frozen=True):
+    spec: TokenSpec
+    supply: int
+    wallets: list[tuple[bytes, int]]
+    custody: list[tuple[str, int]]
+    allowances: list[tuple[bytes, bytes, int]]
+
+
+class FeedState(Record, frozen=True):
+    spec: PerpetualSpec
+    index: IndexSet
+    quotes: list[tuple[bytes, Quote]]
+
+
+class OracleState(Record, frozen=True):
+    feeds: list[FeedState]
+
+
+class ParkedState(Record, frozen=True):
+    request_id: bytes
+    request: Request
+    first_order_id: int
+    orders: list[OrderChanged]
+    bounds: list[tuple[int, int]]
+    deposits: int
+    awaited: int
+    refusal: str | None
+
+
+class MarketState(Record, frozen=True):
+    """`balances` is (account, slot, free, locked).
+
+    An order is its report, nonce, fee in millionths, locked funds and storage deposit. Orders
+    come in matching order.
+    """
+
+    listed: bool
+    next_order_id: int
+    next_trade_id: int
+    balances: list[tuple[bytes, int, int, int]]
+    orders: list[tuple[OrderChanged, int, int, int, int]]
+    parked: list[ParkedState]
+    dead_man_switches: list[tuple[bytes, int]]
+
+
+class PairState(Record, frozen=True):
+    spec: PairSpec
+    market: MarketState
+    auction_price: int
+    matching_began: bool
+
+
+class PositionState(Record, frozen=True):
+    id: int
+    account: bytes
+    subaccount: int
+    sign: int
+    contracts: int
+    cost: int
+    margin: int
+    funding_entry: int
+    bankrupt: bool
+
+
+class FundingState(Record, frozen=True):
+    cumulative: int = 0
+    last: int = 0
+    carry: int = 0
+    notional: int = 0
+    contracts: int = 0
+    premium: int = 0
+
+
+class SignedProgress(Record, frozen=True):
+    """What is remembered of a signed order until it expires."""
+
+    expires_at_ms: int
+    filled: int = 0
+    fee_millionths: int = 0
+    canceled: bool = False
+
+
+class PerpetualState(Record, frozen=True):
+    """`bookings` is (order id, size, highest fee rate, self-trade mode) for each open order."""
+
+    spec: PerpetualSpec
+    market: MarketState
+    bookings: list[tuple[int, int, int, SelfTradeMode]]
+    index: int
+    stale_at_ms: int | None
+    insurance: int
+    auction_pool: int
+    funding: FundingState
+    funding_due_ms: int
+    next_position_id: int
+    positions: list[PositionState]
+    subaccounts: list[tuple[bytes, int]]
+    signed: list[tuple[bytes, SignedProgress]]
+
+
+Body: TypeAlias = FactoryState | TokenState | OracleState | PairState | PerpetualState
+
+
+class ActorState(Record, frozen=True):
+    address: str
+    now_ms: int
+    sequence: int
+    registry: RegistryState
+    mail: MailState
+    body: Body
+
+
+ACTOR_STATE: Final = Decoder[ActorState](ActorState, trusted=True)

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from tidebook.messages import limits
 
 
-class Record(Struct, array_like=True, tag=True, frozen=True, gc=False):
+class Record(Struct, array_like=True, tag=True, tag_field="record", frozen=True, gc=False):
     """On the wire, an array of the class name and the fields in order.
 
     A sender may leave out trailing fields that have defaults, and a reader ignores trailing

@@ -133,7 +133,7 @@ def pair_spec(symbol: str, decimals: Mapping[str, int], /, **settings: object) -
         base_decimals=decimals[base],
         quote_decimals=decimals[quote],
         rules=Rules(**_fields(settings, rules)),
-        **_fields(settings, terms) | {"price_decimals": price_decimals},
+        **_fields({**settings, "price_decimals": price_decimals}, terms),
     )
     _check(spec)
     return spec

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 from tidebook.clients import settings
+from tidebook.clients.files.numbers import is_number, read_number
 from tidebook.clients.files.toml import Document, Section
 from tidebook.clients.files.wording import shown, suggestion
 from tidebook.clients.keys import DEV_ACCOUNTS, DEV_ADMIN, Key
@@ -93,7 +94,7 @@ def _read_tokens(sections: list[Section], dev: bool) -> list[TokenConfig]:
 
 
 def _read_token(section: Section, dev: bool) -> TokenConfig:
-    values = section.values
+    values = _values(section)
     _check_keys(section, _TOKEN_KEYS)
     _require(section, "symbol")
     _require(section, "decimals")
@@ -138,12 +139,24 @@ def _read_market(
     section: Section, decimals: Mapping[str, int], perpetual: bool
 ) -> PairSpec | PerpetualSpec:
     _require(section, "symbol")
-    values = dict(section.values)
+    values = _values(section)
     symbol = values.pop("symbol")
     with _blaming(section):
         if perpetual:
             return settings.perpetual_spec(symbol, decimals, **values)
         return settings.pair_spec(symbol, decimals, **values)
+
+
+def _values(section: Section) -> dict[str, Any]:
+    """The section's values, with a number in quotes read as it would be in a table."""
+    values = dict(section.values)
+    for key, value in values.items():
+        if key != "symbol" and isinstance(value, str) and is_number(value):
+            try:
+                values[key] = read_number(value, None if "," in value else ".")
+            except ValueError as error:
+                raise section.error(f"{key} = {shown(value)} {error}", key) from None
+    return values
 
 
 def _check_keys(section: Section, known: tuple[str, ...]) -> None:

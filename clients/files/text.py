@@ -38,8 +38,8 @@ def read_text(path: FilePath, max_bytes: int) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise _unreadable(path, f"line {line} holds binary data. Save it as plain text or gzip.")
-    # Files that were joined or saved twice have marks after the first byte too.
-    text = text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
+    # Joined files have marks after the first byte too, and pasted text has zero-width spaces.
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip(_DOS_END_OF_FILE)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any, Final
 
 from tidebook.clients.files.text import FilePath, read_text
-from tidebook.clients.files.wording import shown
+from tidebook.clients.files.wording import error_at, plain_name, shown
 from tidebook.messages.errors import TidebookError
 
 MAX_CONFIG_BYTES: Final = 1024 * 1024
@@ -47,13 +47,13 @@ class Document:
 
     def top(self, tables: tuple[str, ...]) -> Section:
         """All that lies outside the given tables."""
-        rest = {key: value for key, value in self._parsed.items() if _plain(key) not in tables}
+        rest = {key: value for key, value in self._parsed.items() if plain_name(key) not in tables}
         return self._section(None, rest, self._top_lines)
 
     def tables(self, name: str) -> list[Section]:
         sections = []
         for key, value in self._parsed.items():
-            if _plain(key) != name:
+            if plain_name(key) != name:
                 continue
             # Inline tables have no header, and are reported at the line of their list.
             outer = self._top_lines.get(name)
@@ -69,9 +69,9 @@ class Document:
     def _section(self, line: int | None, raw: dict[str, Any], lines: dict[str, int]) -> Section:
         section = Section(self._path, line, {}, lines)
         for key, value in raw.items():
-            if _plain(key) in section.values:
-                raise section.error(f"{shown(key)} is given twice. Remove one.", _plain(key))
-            section.values[_plain(key)] = value
+            if plain_name(key) in section.values:
+                raise section.error(f"{shown(key)} is given twice. Remove one.", plain_name(key))
+            section.values[plain_name(key)] = value
         return section
 
     def _parse(self, text: str) -> dict[str, Any]:
@@ -100,16 +100,11 @@ class Document:
         for number, line in enumerate(text.split("\n"), 1):
             if header := _HEADER.match(line.strip()):
                 key_lines = {}
-                self._top_lines.setdefault(_plain(header[1]), number)
+                self._top_lines.setdefault(plain_name(header[1]), number)
                 self._headers.setdefault(header[1].strip(), []).append((number, key_lines))
             elif "=" in line.partition("#")[0] and (key := _KEY.match(line.strip())):
-                key_lines[_plain(key[1])] = number
-
-
-def _plain(key: str) -> str:
-    return key.strip().casefold().replace("-", "_").replace(" ", "_")
+                key_lines[plain_name(key[1])] = number
 
 
 def _error(path: str, line: int | None, message: str) -> TidebookError:
-    place = f"{path}, line {line}" if line else path
-    return TidebookError("BAD_CONFIG", f"{place}: {message}")
+    return error_at("BAD_CONFIG", path, line, message)

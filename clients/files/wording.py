@@ -1,10 +1,23 @@
-"""Phrases that messages about bad input share."""
+"""How names in a file are matched, and how messages about them are worded."""
 
+import re
 from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Final
 
+from tidebook.messages.errors import TidebookError
+
 _MAX_SHOWN: Final = 60
+_WORD: Final = re.compile(r"[^\W_]+")
+
+
+def plain_name(text: str) -> str:
+    """A key or heading without its letter case and punctuation: "Order ID" gives order_id."""
+    return "_".join(_WORD.findall(text.casefold()))
+
+
+def error_at(code: str, path: str, line: int | None, message: str) -> TidebookError:
+    return TidebookError(code, f"{path}, line {line}: {message}" if line else f"{path}: {message}")
 
 
 def shown(value: object) -> str:

@@ -284,8 +284,7 @@ def _check_names(
 ) -> None:
     for name in settings:
         if name not in kinds:
-            advice = suggestion(name, ["symbol", *kinds] if required else kinds)
-            raise BadSetting(name, f"There is no setting {shown(name)}. {advice}")
+            raise BadSetting(name, f"There is no setting {shown(name)}. {suggestion(name, kinds)}")
     for name in required:
         if name not in settings:
             raise BadSetting(name, f"{name} is required. Add it.")

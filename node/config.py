@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Final
 
@@ -96,8 +97,8 @@ def _read_tokens(sections: list[Section], dev: bool) -> list[TokenConfig]:
 def _read_token(section: Section, dev: bool) -> TokenConfig:
     values = _values(section)
     _check_keys(section, _TOKEN_KEYS)
-    _require(section, "symbol")
-    _require(section, "decimals")
+    for key in ("symbol", "decimals"):
+        _require(section, key)
     if "dev_balance" in values and not dev:
         problem = "dev_balance funds keys that everyone knows. Remove it, or set dev = true."
         raise section.error(problem, "dev_balance")
@@ -166,8 +167,11 @@ def _check_keys(section: Section, known: tuple[str, ...]) -> None:
 
 
 def _require(section: Section, key: str) -> None:
-    if key not in section.values:
-        raise section.error(f"{key} is required. Add it.")
+    if key in section.values:
+        return
+    for near in get_close_matches(key, section.values, n=1):
+        raise section.error(f"There is no setting {shown(near)}. Did you mean {key!r}?", near)
+    raise section.error(f"{key} is required. Add it.")
 
 
 @contextmanager

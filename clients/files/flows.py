@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Final, Literal, TypeAlias, TypeVar, get_args
+from unicodedata import normalize
 
 from msgspec import Struct
 
@@ -37,6 +38,8 @@ _LAYOUT: Final = Layout(
 )
 
 _SCIENTIFIC: Final = re.compile(r"\d(?:[.,]\d+[eE]\+?|[eE]\+)\d+")
+_WHOLE_WITH_POINT: Final = re.compile(r"\d+\.0")
+_MAX_NAME_CHARACTERS: Final = 256
 _SPREADSHEET_DIGITS: Final = 15
 _KEEP_DIGITS: Final = "Import the original into the spreadsheet with this column as text."
 
@@ -120,12 +123,21 @@ def _one_of(words: tuple[Word, ...]) -> Callable[[str], Word]:
 def _read_names(table: Table, column: str) -> list[str | None]:
     """Ids and accounts are text: 007 is not 7, and NA is a name."""
     cells = table.cells(column)
-    for cell in filter(_SCIENTIFIC.fullmatch, cells):
-        raise table.cell_error(column, cell, f"was rounded by a spreadsheet. {_KEEP_DIGITS}")
-    # ="007" is how an export keeps a spreadsheet from reading a name as a number.
-    return [
-        (cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell) or None for cell in cells
-    ]
+    names = dict.fromkeys(cells, "")
+    for cell in names:
+        if len(cell) > _MAX_NAME_CHARACTERS:
+            problem = f"is too long. Use at most {_MAX_NAME_CHARACTERS} characters."
+            raise table.cell_error(column, cell, problem)
+        if _SCIENTIFIC.fullmatch(cell):
+            raise table.cell_error(column, cell, f"was rounded by a spreadsheet. {_KEEP_DIGITS}")
+        # ="007" is how an export keeps a spreadsheet from reading a name as a number.
+        guarded = cell.startswith('="') and cell.endswith('"')
+        names[cell] = normalize("NFC", cell[2:-1] if guarded else cell)
+    # A data frame writes 17 as 17.0. Beside a name like 17.1, the point is meant.
+    dotted = {cell: name for cell, name in names.items() if "." in name}
+    if all(map(_WHOLE_WITH_POINT.fullmatch, dotted.values())):
+        names |= {cell: name.removesuffix(".0") for cell, name in dotted.items()}
+    return [names[cell] or None for cell in cells]
 
 
 def _check_long_ids(table: Table, commands: list[FlowCommand]) -> None:

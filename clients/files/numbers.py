@@ -24,7 +24,7 @@ def _spelling(mark: str) -> re.Pattern[str]:
     other = _OTHER_MARK[mark]
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '_])(?:\d{{2,3}}(?P=gap))*\d{{3}}"
     return re.compile(
-        rf"(?P<sign>[+-]?)(?=[{mark}]?\d)(?P<whole>{grouped}|\d*)"
+        rf"(?P<sign>[+-]?)(?=[{mark}]?\d)(?P<whole>(?!.*[eE]){grouped}|\d*)"
         rf"(?:[{mark}](?P<part>\d*))?(?:[eE](?P<exponent>[+-]?\d+))?",
         re.ASCII,
     )
@@ -35,7 +35,7 @@ _SPELLINGS: Final = {mark: _spelling(mark) for mark in _OTHER_MARK}
 
 def read_number(text: str, mark: str | None) -> Decimal:
     """`mark` is the decimal mark, if known. Only a number like 1,234 depends on it."""
-    if mark == "." and _ORDINARY.fullmatch(text):
+    if _ORDINARY.fullmatch(text) and (mark == "." or "." not in text):
         return Decimal(text)
     if len(text) > _MAX_CHARACTERS:
         raise ValueError("is too long for a number. Shorten it.")
@@ -66,7 +66,7 @@ def is_number(text: str) -> bool:
     return any(spelling.fullmatch(_tidy(text)) for spelling in spellings)
 
 
-def marks_in(cells: Iterable[str]) -> dict[str, str]:
+def _marks_in(cells: Iterable[str]) -> dict[str, str]:
     """Each decimal mark that these cells prove, with the first cell that does."""
     marks: dict[str, str] = {}
     for cell in dict.fromkeys(cells):
@@ -79,20 +79,27 @@ def marks_in(cells: Iterable[str]) -> dict[str, str]:
 
 def read_numbers(table: Table, name: str, *, witnesses: Iterable[str]) -> list[Decimal | None]:
     """A column of numbers. If it does not prove its decimal mark, the `witnesses` columns may."""
-    marks = marks_in(table.cells(name))
+    marks = _marks_in(table.cells(name))
     if len(marks) > 1:
         first, second = marks.values()
         problem = f"has another decimal mark than {shown(first)} above it. Use one throughout."
         raise table.cell_error(name, second, problem)
     if not marks:
-        marks = marks_in(cell for witness in witnesses for cell in table.cells(witness))
+        marks = _marks_in(cell for witness in witnesses for cell in table.cells(witness))
     if len(marks) == 1:
         return table.convert(name, partial(read_number, mark=next(iter(marks))))
-    # With no proof, 1.234 is a fraction, except beside semicolons, the custom of decimal commas.
-    point_is_usual = not marks and table.delimiter != ";"
+    usual = None if marks else _usual_mark(table)
     return table.convert(
-        name, lambda cell: read_number(cell, "." if point_is_usual and "," not in cell else None)
+        name, lambda cell: read_number(cell, usual if usual and usual in cell else None)
     )
+
+
+def _usual_mark(table: Table) -> str | None:
+    """A hint that is enough to read 1.234 as a fraction, but never as thousands."""
+    if marks := _marks_in(table.cells("time")):
+        return next(iter(marks)) if len(marks) == 1 else None
+    # Semicolons are the custom where the comma is the decimal mark.
+    return None if table.delimiter == ";" else "."
 
 
 def _tidy(text: str) -> str:

@@ -22,6 +22,9 @@ _MARKS: Final = (
 _GZIP: Final = b"\x1f\x8b"
 _WORKBOOKS: Final = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DOS_END_OF_FILE: Final = "\x1a"
+_WINDOWS_1252: Final = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def read_text(path: FilePath, max_bytes: int) -> str:
@@ -72,9 +75,9 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        # Keywords and numbers are ASCII in every code page. Distinct names stay distinct in this
-        # one, as the five bytes that it lacks become escapes.
-        return data.decode("cp1252", "backslashreplace")
+        # Keywords and numbers are ASCII in every code page, and distinct names stay distinct in
+        # this one. Going byte by byte keeps the UTF-8 of a file that two editors have saved.
+        return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def _unreadable(path: FilePath, problem: str) -> TidebookError:

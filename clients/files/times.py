@@ -31,6 +31,7 @@ _ROUNDED: Final = re.compile(r"\d(?:[.,]\d{1,5})?E\+(?:09|1\d)")
 _COMPACT: Final = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?([0-2]\d)([0-5]\d)([0-5]\d)?z?)?", re.I
 )
+_BARE_CLOCK: Final = re.compile(r"\d{1,6}")
 _WEEKDAY: Final = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK: Final = re.compile(
     r"(?:^|t|,? (?:at )?)(?P<hour>\d\d?):(?P<minute>\d\d)"
@@ -43,6 +44,7 @@ _DAY: Final = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _YEAR: Final = r"(?P<year>\d{4}|\d\d)"
 _UNAMBIGUOUS_DATES: Final = (
     _YEAR_FIRST,
+    re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"),
     re.compile(rf"{_DAY}[-/. ]*(?P<month>[a-z]+)[-/., ]*{_YEAR}"),
     re.compile(rf"(?P<month>[a-z]+)[-/. ]*{_DAY}[-/., ]+{_YEAR}"),
 )
@@ -53,9 +55,7 @@ _YEAR_LAST: Final = re.compile(r"(\d\d?)([/.]|-(?=\d\d?-\d{4}))(\d\d?)\2(\d{4}|\
 def read_times(table: Table) -> list[Decimal | None]:
     """The `time` column, after the `date` column where the file has both."""
     if table.headings.get("date") not in (None, table.headings.get("time")):
-        filled = [cell for cell in table.cells("time") if cell]
-        if filled and all(_CLOCK.match(_tidy(cell[:_MAX_CHARACTERS])) for cell in filled):
-            table.prefix("time", by="date")
+        _join_date_and_time(table)
     cells = table.cells("time")
     unit = stated_unit(table)
     compact = unit is None and all(_COMPACT.fullmatch(cell) for cell in cells if cell)
@@ -78,10 +78,18 @@ def stated_unit(table: Table) -> int | None:
     return _UNIT_DECIMALS.get(table.headings.get("time", "").rpartition("_")[2])
 
 
+def _join_date_and_time(table: Table) -> None:
+    cells = table.cells("time")
+    for cell in filter(_BARE_CLOCK.fullmatch, cells):
+        raise table.cell_error("time", cell, "is ambiguous beside a date. Write it like 09:30:00.")
+    if all(_CLOCK.match(_tidy(cell[:_MAX_CHARACTERS])) for cell in cells if cell):
+        table.prefix("time", by="date")
+
+
 def _read_unix(cell: str, unit: int | None) -> Decimal:
     if _ROUNDED.fullmatch(cell):
         raise ValueError("was rounded by a spreadsheet. Export the column with all its digits.")
-    number = read_number(cell, None)
+    number = read_number(cell, None if "," in cell else ".")
     # Since 1973, the size of a Unix time tells its unit.
     for decimals in _UNIT_DECIMALS.values() if unit is None else [unit]:
         seconds = number.scaleb(-decimals, _EXACT)

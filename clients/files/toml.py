@@ -13,6 +13,8 @@ from tidebook.messages.errors import TidebookError
 
 MAX_CONFIG_BYTES: Final = 1024 * 1024
 
+# What a word processor or a web page makes of spaces and quotes.
+_TYPOGRAPHY: Final = str.maketrans("\xa0\u201c\u201d\u201e\u2018\u2019", ' """\'\'')
 _HEADER: Final = re.compile(r"""\[\[?\s*["']?([^\]."']*)""")
 _KEY: Final = re.compile(r"""["']?([^=."'#]*)[^=#]*=""")
 _ERROR_PLACE: Final = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
@@ -39,8 +41,10 @@ class Section:
 class Document:
     def __init__(self, path: FilePath) -> None:
         self._path = os.fspath(path)
-        text = read_text(path, MAX_CONFIG_BYTES)
+        text = read_text(path, MAX_CONFIG_BYTES).translate(_TYPOGRAPHY)
         self._parsed = self._parse(text)
+        if not self._parsed:
+            raise _error(self._path, None, "The file sets nothing. Add a [[token]] to begin with.")
         self._headers: dict[str, list[tuple[int, dict[str, int]]]] = {}
         self._top_lines: dict[str, int] = {}
         self._locate(text)

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import os
+import re
 import zlib
 from pathlib import Path
 from typing import Final, TypeAlias
@@ -22,9 +23,10 @@ _MARKS: Final = (
 _GZIP: Final = b"\x1f\x8b"
 _WORKBOOKS: Final = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DOS_END_OF_FILE: Final = "\x1a"
-_WINDOWS_1252: Final = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
+# Windows reads the five bytes that this code page lacks as control characters.
+_WINDOWS_1252: Final = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
+_STRAY_BYTE: Final = re.compile("[\udc80-\udcff]")
+_MAX_STRAY_BYTES: Final = 100_000
 
 
 def read_text(path: FilePath, max_bytes: int) -> str:
@@ -75,9 +77,16 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        # Keywords and numbers are ASCII in every code page, and distinct names stay distinct in
-        # this one. Going byte by byte keeps the UTF-8 of a file that two editors have saved.
-        return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+        return _decode_code_page(data)
+
+
+def _decode_code_page(data: bytes) -> str:
+    """Keywords and numbers are ASCII in any code page, and names stay distinct in this one."""
+    if len(data) - len(data.decode("utf-8", "ignore").encode()) > _MAX_STRAY_BYTES:
+        return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
+    # Going byte by byte is slow, but keeps the UTF-8 of a file that two editors have saved.
+    text = data.decode("utf-8", "surrogateescape")
+    return _STRAY_BYTE.sub(lambda stray: _WINDOWS_1252[ord(stray[0]) & 0xFF], text)
 
 
 def _unreadable(path: FilePath, problem: str) -> TidebookError:

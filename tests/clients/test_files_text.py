@@ -34,6 +34,10 @@ def test_a_name_is_the_same_in_a_file_that_two_editors_saved(read):
     assert read("Zoë,".encode() + "Zoë".encode("cp1252")) == "Zoë,Zoë"
 
 
+def test_a_long_file_in_a_code_page_reads_like_a_short_one(read):
+    assert read(TEXT.encode("cp1252") * 60_000, max_bytes=2_000_000) == TEXT * 60_000
+
+
 def test_bytes_outside_the_code_page_stay_distinct(read):
     assert len(set(read(bytes(range(128, 192))))) == 64
 

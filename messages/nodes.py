@@ -1,8 +1,11 @@
 """Queries that a node answers itself, at the address `node`."""
 
-from typing import TypeAlias
+from typing import Final, TypeAlias
 
 from tidebook.messages.record import Record, Strict
+
+RECOVERING: Final = "It is recovering from its journal."
+EMPTY_JOURNAL: Final = "Its journal is empty."
 
 
 class GetNetwork(Strict, frozen=True):

@@ -1,0 +1,56 @@
+"""The file that makes a data folder a network: its genesis, written once."""
+
+import os
+from pathlib import Path
+from typing import Final
+
+from tidebook.messages.codec import Decoder
+from tidebook.messages.errors import TidebookError
+from tidebook.messages.letters import Genesis
+from tidebook.messages.record import Record
+from tidebook.node.journal import records
+
+FILE_NAME: Final = "genesis.bin"
+
+
+class Founding(Record, frozen=True):
+    genesis: Genesis
+    replicated: bool
+
+
+_FOUNDING: Final = Decoder[Founding](Founding, trusted=True)
+
+
+def read_founding(folder: Path) -> Founding:
+    path = folder / FILE_NAME
+    try:
+        sealed = records.unseal(path.read_bytes(), str(path))
+    except OSError as error:
+        message = f"{folder} holds no network: {FILE_NAME} cannot be read ({error.strerror})."
+        raise TidebookError("NO_NETWORK", message) from None
+    if sealed is None:
+        message = f"{path} does not match its hash. Restore it from a backup."
+        raise TidebookError("JOURNAL_DAMAGED", message)
+    return _FOUNDING.decode(sealed.body)
+
+
+def write_founding(folder: Path, founding: Founding) -> None:
+    """Wholly or not at all."""
+    draft = folder / f"{FILE_NAME}.new"
+    try:
+        with draft.open("wb") as file:
+            file.write(records.seal(records.NO_HASH, founding))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(folder / FILE_NAME)
+        descriptor = os.open(folder, os.O_RDONLY)
+        os.fsync(descriptor)
+        os.close(descriptor)
+    except OSError as error:
+        raise TidebookError(
+            "DISK_ERROR", f"{folder} cannot be written: {error.strerror}."
+        ) from None
+
+
+def node_folder(folder: Path, index: int) -> Path:
+    return folder / f"node-{index}"

@@ -1,0 +1,1 @@
+"""Answers about the past, from the journal and an index derived from it."""

@@ -1,0 +1,225 @@
+"""The pykka actor that gives one Tidebook actor its thread."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import time
+from collections import deque
+from pathlib import Path
+from typing import Final, NamedTuple, TypeAlias
+
+import pykka
+import zmq
+
+from tidebook.actors.factory import Factory
+from tidebook.actors.stakes import has_stake
+from tidebook.messages import addresses
+from tidebook.messages.catalog import Query, Reply
+from tidebook.messages.codec import encode
+from tidebook.messages.codes import Code
+from tidebook.messages.errors import TidebookError
+from tidebook.messages.history import EventPage, GetEvents, GetTicker, HistoryQuery
+from tidebook.messages.letters import Mail
+from tidebook.messages.markets import GetBook
+from tidebook.messages.nodes import EMPTY_JOURNAL, RECOVERING, ActorStatus
+from tidebook.messages.outcomes import Refusal
+from tidebook.node.history.historian import CatchUp, Historian, Inquiry, Progress
+from tidebook.node.hosting.reports import Report, Reporter, Vouch
+from tidebook.node.hosting.runner import Released, Runner, Submission, Work
+from tidebook.node.journal.interface import Journal, JournalUnavailable, Store
+
+log = logging.getLogger(__name__)
+
+_BATCH_BYTES: Final = 256 * 1024
+_BATCH_ITEMS: Final = 1_024
+_IDLE_S: Final = 0.2
+
+
+class Question(NamedTuple):
+    ticket: int
+    query: Query
+
+
+class Probe(NamedTuple):
+    """Asks for a `Vouch`."""
+
+    node: int
+    account: bytes
+
+
+Task: TypeAlias = Work | Question | Probe
+
+
+class Tray:
+    """What the gateway and a host share. Each field has one writer, and is safe to read."""
+
+    def __init__(self, address: str) -> None:
+        self.tasks: deque[Task] = deque()
+        self.awake = True
+        self.status = ActorStatus(address, 0, 0, 0, 0, 0, RECOVERING)
+        self.failure: TidebookError | None = None
+
+
+def wall_clock_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+class Host(pykka.ThreadingActor):
+    """Any message wakes it. It then takes whatever has queued in `tray.tasks` as one batch.
+
+    It stops on any exception, leaving the cause in `tray.failure`.
+    """
+
+    use_daemon_thread = True
+
+    def __init__(
+        self,
+        address: str,
+        tray: Tray,
+        store: Store,
+        index_folder: Path,
+        context: zmq.Context[zmq.Socket[bytes]],
+    ) -> None:
+        super().__init__()
+        self._address = address
+        self._tray = tray
+        self._store = store
+        self._index_folder = index_folder
+        self._context = context
+        self._reporter = Reporter(context)
+        self._journal: Journal | None = None
+        self._runner: Runner | None = None
+        self._historian: pykka.ActorRef[Historian] | None = None
+        self._progress = Progress()
+        self._listings_reported = -1
+        self._worked_at = 0.0
+
+    def on_receive(self, message: object) -> None:
+        if self._tray.failure is not None:
+            return
+        try:
+            runner = self._runner or self._recover()
+            self._tray.awake = False
+            if not self._tray.tasks and (
+                runner.courier.is_waiting() or runner.has_timer_due(wall_clock_ms())
+            ):
+                self._serve(runner, [])
+            while self._tray.tasks:
+                self._serve(runner, self._take_batch())
+                self._worked_at = time.monotonic()
+            self._index_a_little(runner)
+        except TidebookError as error:
+            self._fail(error)
+        except Exception as error:
+            log.exception("The host of %s failed", self._address)
+            self._fail(JournalUnavailable("HOST_FAILED", f"{self._address} raised {error!r}."))
+
+    def on_stop(self) -> None:
+        if self._historian is not None:
+            self._historian.stop()
+        if self._runner is not None:
+            try:
+                self._runner.snapshot()
+            except TidebookError as error:
+                log.warning("No snapshot of %s: %s", self._address, error)
+        if self._journal is not None:
+            self._journal.close()
+        self._reporter.close()
+
+    def _recover(self) -> Runner:
+        self._journal = self._store.open(self._address)
+        self._runner = Runner(self._address, self._journal)
+        self._serve(self._runner, [])
+        log.info("%s runs from record %d", self._address, self._runner.machine.position)
+        return self._runner
+
+    def _fail(self, error: TidebookError) -> None:
+        self._runner = None
+        self._tray.failure = error
+        self.stop()
+        # A book is a web of cycles, and the node never runs a full collection by itself.
+        gc.collect()
+
+    def _take_batch(self) -> list[Task]:
+        batch: list[Task] = []
+        size, tasks = 0, self._tray.tasks
+        while tasks and size < _BATCH_BYTES and len(batch) < _BATCH_ITEMS:
+            batch.append(task := tasks.popleft())
+            if isinstance(task, Submission):
+                size += len(task.signed.payload)
+        return batch
+
+    def _index_a_little(self, runner: Runner) -> None:
+        position = runner.machine.position
+        if addresses.is_market(self._address) and self._progress.is_due(position):
+            idle = time.monotonic() - self._worked_at > _IDLE_S
+            self._progress.asked = True
+            self._history().tell(CatchUp(position, idle))
+
+    def _serve(self, runner: Runner, batch: list[Task]) -> None:
+        work: list[Work] = []
+        reads: list[Question | Probe] = []
+        for task in batch:
+            if isinstance(task, (Question, Probe)):
+                reads.append(task)
+            else:
+                work.append(task)
+        clock_ms = wall_clock_ms()
+        report = self._report_of(runner, runner.step(work, clock_ms))
+        for read in reads:
+            if isinstance(read, Probe):
+                actor = runner.machine.actor
+                found = actor is not None and has_stake(actor, read.account)
+                report.vouches.append(Vouch(read.node, read.account, self._address, found))
+            elif (reply := self._answer(runner, read, clock_ms)) is not None:
+                report.answers.append((read.ticket, encode(reply)))
+        self._tray.status = _status_of(runner)
+        self._reporter.send(report)
+        runner.snapshot_if_due()
+
+    def _report_of(self, runner: Runner, released: Released) -> Report:
+        by_target: dict[str, list[Mail]] = {}
+        for item in released.mail:
+            by_target.setdefault(item.target, []).append(item)
+        mail = [(target, encode(items)) for target, items in by_target.items()]
+        report = Report(self._address, released.answers, mail, list(map(encode, released.events)))
+        actor = runner.machine.actor
+        if isinstance(actor, Factory) and len(actor.listings) != self._listings_reported:
+            self._listings_reported = len(actor.listings)
+            report.placement = {address: entry.node for address, entry in actor.listings.items()}
+        return report
+
+    def _answer(self, runner: Runner, question: Question, clock_ms: int) -> Reply | None:
+        """None if the historian answers."""
+        query, actor = question.query, runner.machine.actor
+        if actor is None:
+            return runner.answer(query, clock_ms)
+        if not isinstance(query, HistoryQuery):
+            present = runner.answer(query, clock_ms)
+            if not (isinstance(present, Refusal) and present.code is Code.ORDER_NOT_FOUND):
+                return present
+        sequence = actor.context.sequence
+        if isinstance(query, GetEvents) and (query.after is None or query.after >= sequence):
+            return EventPage([], sequence)
+        top = runner.answer(GetBook(1), clock_ms) if isinstance(query, GetTicker) else None
+        now_ms, position = actor.time_at(clock_ms), runner.machine.position
+        self._history().tell(Inquiry(question.ticket, query, position, sequence, now_ms, top))
+        return None
+
+    def _history(self) -> pykka.ActorRef[Historian]:
+        if self._historian is None or not self._historian.is_alive():
+            self._historian = Historian.start(
+                self._address, self._store, self._index_folder, self._progress, self._context
+            )
+        return self._historian
+
+
+def _status_of(runner: Runner) -> ActorStatus:
+    actor, position = runner.machine.actor, runner.machine.position
+    if actor is None:
+        return ActorStatus(runner.address, 0, 0, 0, 0, 0, EMPTY_JOURNAL)
+    mail = actor.context.mail
+    sent = sum(channel.sent for channel in mail.channels.values())
+    waiting = runner.courier.in_flight(mail)
+    return ActorStatus(runner.address, position, actor.context.sequence, 0, waiting, sent)

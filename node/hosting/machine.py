@@ -1,0 +1,172 @@
+"""An actor with its replay protection: all the state that a journal determines."""
+
+from collections.abc import Iterator
+from typing import Final, NamedTuple
+
+from tidebook.actors.actor import FAULT, Actor, Output
+from tidebook.actors.spawn import restore, spawn
+from tidebook.actors.states import ACTOR_STATE
+from tidebook.messages.catalog import EVENTS
+from tidebook.messages.codec import encode
+from tidebook.messages.envelope import REQUEST, Request, request_hash
+from tidebook.messages.freshness import ReplayGuard
+from tidebook.messages.letters import MAIL, Ack, Letter
+from tidebook.node.journal import records
+from tidebook.node.journal.interface import JournalDamaged, JournalReader, damaged
+from tidebook.node.journal.records import Commit, Delivered, Input, Snapshot, Submitted
+
+_PAGE: Final = 256
+
+
+class Opened(NamedTuple):
+    """A request that the gateway has already decoded and hashed."""
+
+    id: bytes
+    request: Request
+
+
+class Applied(NamedTuple):
+    commit: Commit
+    record: bytes
+    letters: list[Letter]
+
+
+class Machine:
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.actor: Actor | None = None
+        self.requests = ReplayGuard()
+        self.position = 0
+        self.hash = records.NO_HASH
+        self.wall_ms = 0
+        self.bytes_since_snapshot = 0
+        self.snapshot_bytes = 0
+
+    @classmethod
+    def recover(cls, address: str, journal: JournalReader) -> "Machine":
+        """From the newest good snapshot, then the records after it."""
+        machine = cls(address)
+        for stored in journal.snapshots():
+            if machine._load(stored, journal):
+                break
+        for _ in machine.replay(journal):
+            pass
+        return machine
+
+    def apply(self, wall_ms: int, inputs: list[tuple[Input, Opened | None]]) -> Applied:
+        """Make the next record. The state is ahead of the journal until that is appended."""
+        output, actor = self._run(wall_ms, inputs)
+        commit = Commit(
+            records.RULES_VERSION,
+            self.position,
+            wall_ms,
+            actor.context.now_ms,
+            [stored for stored, _ in inputs],
+            actor.context.sequence,
+            len(output.events),
+            encode(output.events),
+            [(request_id, encode(reply)) for request_id, reply in output.replies],
+        )
+        record = records.seal(self.hash, commit)
+        self._chain(record)
+        return Applied(commit, record, output.letters)
+
+    def replay(self, journal: JournalReader) -> Iterator[Commit]:
+        """Apply the records after the present position, one for each step of the iterator."""
+        head = journal.head()
+        while page := journal.read(self.position, _PAGE):
+            for record in page:
+                yield self._replay(record)
+        if self.position < head:
+            raise damaged(self.address, f"the records after {self.position} cannot be read")
+
+    def snapshot(self) -> bytes:
+        actor = b"" if self.actor is None else encode(self.actor.state())
+        state = Snapshot(self.position, self.wall_ms, actor, self.requests.state())
+        sealed = records.seal(self.hash, state)
+        self.bytes_since_snapshot, self.snapshot_bytes = 0, len(sealed)
+        return sealed
+
+    def _run(self, wall_ms: int, inputs: list[tuple[Input, Opened | None]]) -> tuple[Output, Actor]:
+        actor = self.actor or self._start(inputs[0][0], wall_ms)
+        self.wall_ms = wall_ms
+        actor.advance(wall_ms)
+        for stored, opened in inputs:
+            if isinstance(stored, Submitted):
+                request_id, request = opened or self._open(actor, stored)
+                self.requests.admit(request_id, request.created_at_ms)
+                if stored.faulty:
+                    actor.context.replies.append((request_id, FAULT))
+                else:
+                    actor.submit(request_id, request)
+            elif isinstance(stored, Ack):
+                actor.context.mail.acknowledge(stored)
+            else:
+                actor.deliver(letter_in(stored), wall_ms, stored.faulty)
+        output = actor.drain()
+        self.position += 1
+        for request_id, _ in output.replies:
+            self.requests.answer(request_id, self.position)
+        self.requests.forget_stale(wall_ms)
+        return output, actor
+
+    def _start(self, first: Input, wall_ms: int) -> Actor:
+        self.actor = spawn(letter_in(first), wall_ms) if isinstance(first, Delivered) else None
+        if self.actor is None:
+            raise damaged(self.address, "its first record does not start an actor")
+        return self.actor
+
+    def _open(self, actor: Actor, stored: Submitted) -> Opened:
+        network_id, payload = actor.context.registry.network_id, stored.signed.payload
+        return Opened(request_hash(network_id, self.address, payload), REQUEST.decode(payload))
+
+    def _replay(self, record: bytes) -> Commit:
+        position = self.position + 1
+        sealed, commit = records.open_record(self.address, position, record)
+        if sealed.previous != self.hash:
+            raise damaged(self.address, f"record {position} does not follow the one before it")
+        try:
+            output, _ = self._run(commit.wall_ms, [(stored, None) for stored in commit.inputs])
+        except Exception as error:
+            raise self._mismatch(position, f"raises {error!r}") from error
+        # Equal bytes are the quick proof. A later release may write the same events with more
+        # trailing fields.
+        if encode(output.events) != commit.events and output.events != EVENTS.decode(commit.events):
+            raise self._mismatch(position, "gives other events than it did")
+        self._chain(record)
+        return commit
+
+    def _mismatch(self, position: int, what: str) -> JournalDamaged:
+        return JournalDamaged(
+            "REPLAY_MISMATCH",
+            f"Record {position} of {self.address} {what}. Run the release that wrote the journal,"
+            " or restore it from a backup.",
+        )
+
+    def _chain(self, record: bytes) -> None:
+        self.hash = record[:32]
+        self.bytes_since_snapshot += len(record)
+
+    def _load(self, stored: bytes, journal: JournalReader) -> bool:
+        sealed = records.unseal(stored, f"A snapshot of {self.address}")
+        if sealed is None:
+            return False
+        snapshot = records.SNAPSHOT.decode(sealed.body)
+        if records.record_at(self.address, journal, snapshot.position)[0].hash != sealed.previous:
+            raise damaged(self.address, f"its snapshot at {snapshot.position} is of other records")
+        self.actor = restore(ACTOR_STATE.decode(snapshot.actor))
+        self.requests = ReplayGuard(snapshot.requests)
+        self.position, self.hash, self.wall_ms = (
+            snapshot.position,
+            sealed.previous,
+            snapshot.wall_ms,
+        )
+        self.snapshot_bytes = len(stored)
+        return True
+
+
+def letter_in(stored: Delivered) -> Letter:
+    [letter] = MAIL.decode(stored.letter)
+    if not isinstance(letter, Letter):
+        raise ValueError("a delivery holds a letter")
+    return letter

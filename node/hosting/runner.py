@@ -1,0 +1,212 @@
+"""One step of an actor's life: take a batch, apply it, commit once, and only then speak.
+
+There is no thread, socket or clock here, so the simulation runs this same code.
+"""
+
+import logging
+from dataclasses import dataclass, field
+from typing import Final, NamedTuple, TypeAlias
+
+from msgspec.structs import replace
+
+from tidebook.actors.stakes import turn_away
+from tidebook.messages.catalog import Query, Reply
+from tidebook.messages.codec import encode
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Signed
+from tidebook.messages.freshness import UNANSWERED, is_fresh
+from tidebook.messages.history import EventBatch
+from tidebook.messages.letters import GENESIS_SOURCE, Ack, Letter, Mail, Start
+from tidebook.messages.outcomes import Refusal
+from tidebook.node.hosting.courier import Courier
+from tidebook.node.hosting.machine import Applied, Machine, Opened
+from tidebook.node.journal.interface import Journal, JournalDamaged, damaged
+from tidebook.node.journal.records import Delivered, Input, Submitted, record_at
+
+log = logging.getLogger(__name__)
+
+SNAPSHOT_AFTER_BYTES: Final = 32 << 20
+_REMEMBERED_REFUSALS: Final = 10_000
+_NOT_STARTED: Final = Refusal(Code.UNAVAILABLE, "The actor has not started yet.")
+_STALE: Final = encode(Refusal(Code.STALE_REQUEST))
+
+
+class Submission(NamedTuple):
+    """A request whose signatures fit. `ticket` comes back with the answer."""
+
+    ticket: int
+    opened: Opened
+    signed: Signed
+    has_stake: bool = True
+
+
+Work: TypeAlias = Submission | Letter | Ack
+Inputs: TypeAlias = list[tuple[Input, Opened | None]]
+
+
+@dataclass
+class Released:
+    """What may now leave the host. `answers` holds (ticket, encoded reply)."""
+
+    answers: list[tuple[int, bytes]] = field(default_factory=list)
+    mail: list[Mail] = field(default_factory=list)
+    events: list[EventBatch] = field(default_factory=list)
+
+
+class Runner:
+    """If a method raises, the runner is spent: its state may be ahead of the journal."""
+
+    def __init__(
+        self, address: str, journal: Journal, snapshot_after_bytes: int = SNAPSHOT_AFTER_BYTES
+    ) -> None:
+        self.address = address
+        self.journal = journal
+        self.machine = Machine.recover(address, journal)
+        self.courier = Courier()
+        self._snapshot_after_bytes = snapshot_after_bytes
+        self._tickets: dict[bytes, list[int]] = {}
+        self._turned_away: dict[bytes, bytes] = {}
+        self._read_back: tuple[int, dict[bytes, bytes]] = (0, {})
+        if self.machine.actor is not None:
+            self.courier.resume(self.machine.actor.context.mail)
+
+    def step(self, work: list[Work], clock_ms: int) -> Released:
+        wall_ms = max(clock_ms, self.machine.wall_ms)
+        released = Released()
+        inputs: Inputs = []
+        received: dict[str, int] = {}
+        for item in work:
+            if isinstance(item, Submission):
+                answer = self._admit(item, wall_ms, inputs)
+                if answer is not None:
+                    released.answers.append((item.ticket, answer))
+            elif isinstance(item, Letter):
+                self._accept(item, received, inputs)
+            else:
+                self._acknowledged(item, clock_ms)
+        if inputs or self.has_timer_due(wall_ms):
+            inputs += [(ack, None) for ack in self.courier.take_unrecorded()]
+            self._commit(wall_ms, clock_ms, inputs, released)
+        else:
+            self.journal.confirm()
+        for source, number in received.items():
+            if number and source != GENESIS_SOURCE:
+                released.mail.append(Ack(self.address, source, number))
+        if self.machine.actor is not None:
+            released.mail += self.courier.overdue(self.machine.actor.context.mail, clock_ms)
+        return released
+
+    def answer(self, query: Query, clock_ms: int) -> Reply:
+        """Only straight after a step, which makes sure that the state is durable and current."""
+        actor = self.machine.actor
+        if actor is None:
+            return _NOT_STARTED
+        try:
+            return actor.answer(query, actor.time_at(clock_ms))
+        except Exception:
+            log.exception("%s cannot answer %r", self.address, query)
+            return Refusal(Code.INTERNAL_ERROR)
+
+    def has_timer_due(self, wall_ms: int) -> bool:
+        actor = self.machine.actor
+        due_ms = None if actor is None else actor.context.timers.next_due_ms()
+        return actor is not None and due_ms is not None and due_ms <= actor.time_at(wall_ms)
+
+    def snapshot_if_due(self) -> None:
+        """Rarely enough that snapshots take a bounded share of the time, however large they get."""
+        machine = self.machine
+        if machine.bytes_since_snapshot > max(
+            self._snapshot_after_bytes, 2 * machine.snapshot_bytes
+        ):
+            self.snapshot()
+
+    def snapshot(self) -> None:
+        if self.machine.bytes_since_snapshot:
+            self.journal.save_snapshot(self.machine.position, self.machine.snapshot())
+
+    # Choosing what to apply.
+
+    def _admit(self, submission: Submission, wall_ms: int, inputs: Inputs) -> bytes | None:
+        """The answer, for a request that needs no record. Otherwise its ticket waits."""
+        (request_id, request), actor = submission.opened, self.machine.actor
+        if actor is None:
+            return encode(_NOT_STARTED)
+        position = self.machine.requests.find(request_id, request.created_at_ms)
+        if position == UNANSWERED or request_id in self._tickets:
+            self._tickets.setdefault(request_id, []).append(submission.ticket)
+            return None
+        if not is_fresh(request.created_at_ms, wall_ms):
+            return _STALE
+        if position is not None:
+            return self._first_answer(request_id, position)
+        if request_id in self._turned_away:
+            return self._turned_away[request_id]
+        refusal = None if request.signer is None else actor.context.registry.check_signer(request)
+        if refusal is None and not submission.has_stake:
+            refusal = turn_away(actor, request.account, request.command)
+        if refusal is not None:
+            # Any key can cause these, so they stay out of the journal and in bounded memory.
+            if len(self._turned_away) >= _REMEMBERED_REFUSALS:
+                del self._turned_away[next(iter(self._turned_away))]
+            return self._turned_away.setdefault(request_id, encode(refusal))
+        self._tickets[request_id] = [submission.ticket]
+        inputs.append((Submitted(submission.signed), submission.opened))
+        return None
+
+    def _first_answer(self, request_id: bytes, position: int) -> bytes:
+        if self._read_back[0] != position:
+            _, commit = record_at(self.address, self.journal, position)
+            self._read_back = position, dict(commit.answers)
+        return self._read_back[1][request_id]
+
+    def _accept(self, letter: Letter, received: dict[str, int], inputs: Inputs) -> None:
+        """A repeat is acknowledged again, and an early letter is left for its sender to resend."""
+        actor, source = self.machine.actor, letter.source
+        if actor is None and not inputs and not isinstance(letter.body, Start):
+            return
+        if source not in received:
+            received[source] = 0 if actor is None else actor.context.mail.received_from(source)
+        if letter.number == received[source] + 1:
+            received[source] += 1
+            inputs.append((Delivered(encode([letter])), None))
+
+    def _acknowledged(self, ack: Ack, clock_ms: int) -> None:
+        actor = self.machine.actor
+        channel = None if actor is None else actor.context.mail.channels.get(ack.source)
+        if channel is None or ack.number > channel.sent:
+            self.journal.confirm()
+            raise damaged(self.address, f"{ack.source} has had letters that it does not record")
+        self.courier.acknowledged(ack, channel.sent, clock_ms)
+
+    # Applying it.
+
+    def _commit(self, wall_ms: int, clock_ms: int, inputs: Inputs, released: Released) -> None:
+        applied = self._try(wall_ms, inputs)
+        if applied is None and len(inputs) > 1:
+            for single in inputs:
+                self._commit(wall_ms, clock_ms, [single], released)
+            return
+        if applied is None and inputs and not isinstance(inputs[0][0], Ack):
+            applied = self._try(wall_ms, [(replace(inputs[0][0], faulty=True), inputs[0][1])])
+        if applied is None:
+            message = f"{self.address} hit a fault that no message can be blamed for. See the log."
+            raise JournalDamaged("ACTOR_FAULT", message)
+        commit = applied.commit
+        self.journal.append(commit.position, applied.record)
+        for request_id, reply in commit.answers:
+            for ticket in self._tickets.pop(request_id, ()):
+                released.answers.append((ticket, reply))
+        if commit.event_count:
+            first = commit.sequence - commit.event_count + 1
+            released.events.append(EventBatch(first, commit.time_ms, commit.events))
+        released.mail += applied.letters
+        self.courier.sent(applied.letters, clock_ms)
+
+    def _try(self, wall_ms: int, inputs: Inputs) -> Applied | None:
+        """After an exception the state cannot be trusted, so it comes from the journal again."""
+        try:
+            return self.machine.apply(wall_ms, inputs)
+        except Exception:
+            log.exception("%s raised, and recovers from its journal", self.address)
+        self.machine = Machine.recover(self.address, self.journal)
+        return None

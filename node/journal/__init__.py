@@ -1,0 +1,1 @@
+"""Durable storage: one interface, with SQLite and JetStream behind it."""

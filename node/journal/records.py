@@ -1,0 +1,106 @@
+"""The stored form of journal records and snapshots."""
+
+from hashlib import sha256
+from typing import Final, NamedTuple, TypeAlias
+
+from tidebook.messages.codec import Decoder, encode
+from tidebook.messages.envelope import Signed
+from tidebook.messages.freshness import ReplayState
+from tidebook.messages.letters import Ack
+from tidebook.messages.record import Record
+from tidebook.node.journal.interface import JournalReader, damaged, too_new
+
+FORMAT_VERSION: Final = 1
+"""Of the layout of everything that is sealed."""
+RULES_VERSION: Final = 1
+"""Rises with any change that would give a stored input another outcome."""
+
+NO_HASH: Final = bytes(32)
+_HEAD_BYTES: Final = 32 + 2 + 32
+
+
+class Submitted(Record, frozen=True):
+    """A `faulty` input raised when it was first applied, and is refused instead."""
+
+    signed: Signed
+    faulty: bool = False
+
+
+class Delivered(Record, frozen=True):
+    """`letter` is an encoded list of one `Letter`."""
+
+    letter: bytes
+    faulty: bool = False
+
+
+Input: TypeAlias = Submitted | Delivered | Ack
+
+
+class Commit(Record, frozen=True):
+    """One record. `events` and each of `answers` are encoded as they went to clients.
+
+    `sequence` is that of the newest event so far, and `time_ms` is `wall_ms` after time travel.
+    """
+
+    rules_version: int
+    position: int
+    wall_ms: int
+    time_ms: int
+    inputs: list[Input]
+    sequence: int
+    event_count: int
+    events: bytes
+    answers: list[tuple[bytes, bytes]]
+
+
+class Snapshot(Record, frozen=True):
+    """Sealed after the hash of the record at `position`. `actor` is an encoded `ActorState`."""
+
+    position: int
+    wall_ms: int
+    actor: bytes
+    requests: ReplayState
+
+
+class Sealed(NamedTuple):
+    hash: bytes
+    previous: bytes
+    body: bytes
+
+
+_COMMIT: Final = Decoder[Commit](Commit, trusted=True)
+SNAPSHOT: Final = Decoder[Snapshot](Snapshot, trusted=True)
+
+
+def seal(previous: bytes, value: Record) -> bytes:
+    """The SHA-256 of all that follows, the format version, the previous hash, then msgpack."""
+    rest = FORMAT_VERSION.to_bytes(2) + previous + encode(value)
+    return sha256(rest).digest() + rest
+
+
+def unseal(data: bytes, what: str) -> Sealed | None:
+    """None if the bytes do not match their hash."""
+    if not isinstance(data, bytes) or sha256(memoryview(data)[32:]).digest() != data[:32]:
+        return None
+    if (version := int.from_bytes(data[32:34])) > FORMAT_VERSION:
+        raise too_new(what, version, FORMAT_VERSION)
+    return Sealed(data[:32], data[34:_HEAD_BYTES], data[_HEAD_BYTES:])
+
+
+def open_record(address: str, position: int, data: bytes) -> tuple[Sealed, Commit]:
+    sealed = unseal(data, f"Record {position} of {address}")
+    if sealed is None:
+        raise damaged(address, f"record {position} does not match its hash")
+    commit = _COMMIT.decode(sealed.body)
+    if commit.position != position:
+        raise damaged(address, f"record {commit.position} stands at position {position}")
+    if commit.rules_version > RULES_VERSION:
+        raise too_new(f"The rulebook of {address}", commit.rules_version, RULES_VERSION)
+    return sealed, commit
+
+
+def record_at(address: str, journal: JournalReader, position: int) -> tuple[Sealed, Commit]:
+    found = journal.read(position - 1, 1)
+    if not found:
+        raise damaged(address, f"record {position} is missing")
+    return open_record(address, position, found[0])

@@ -1,0 +1,234 @@
+"""The embedded journal: one SQLite file per actor, in a folder that one process locks."""
+
+import fcntl
+import os
+import re
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Final
+from urllib.parse import quote, unquote
+
+from tidebook.messages.errors import TidebookError
+from tidebook.node.journal.interface import Fenced, JournalUnavailable, damaged, too_new
+
+SCHEMA_VERSION: Final = 1
+_SCHEMA: Final = f"""
+BEGIN;
+CREATE TABLE records (position INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE snapshots (
+    position INTEGER NOT NULL, part INTEGER NOT NULL, data BLOB NOT NULL,
+    PRIMARY KEY (position, part)
+);
+PRAGMA user_version = {SCHEMA_VERSION};
+COMMIT;
+"""
+_READ_BYTES: Final = 4 << 20
+_PART_BYTES: Final = 64 << 20
+"""SQLite stores no value above a gigabyte."""
+_FILE_NAME: Final = re.compile(r"(.+)\.[0-9a-f]{8}\.db")
+
+
+def file_name(address: str) -> str:
+    """The hash keeps `eth` and `ETH` apart on a file system that ignores case."""
+    return f"{quote(address, safe='')}.{sha256(address.encode()).hexdigest()[:8]}.db"
+
+
+class SqliteReader:
+    def __init__(self, address: str, path: Path, mode: str = "rw") -> None:
+        self._address = address
+        self._path = path
+        with self._translated():
+            uri = f"{path.absolute().as_uri()}?mode={mode}"
+            self._db = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=30)
+            self._version: int = self._db.execute("PRAGMA user_version").fetchone()[0]
+        if self._version > SCHEMA_VERSION:
+            self._db.close()
+            raise too_new(f"The journal {path}", self._version, SCHEMA_VERSION)
+
+    def head(self) -> int:
+        if not self._version:
+            return 0
+        with self._translated():
+            return int(self._db.execute("SELECT max(position) FROM records").fetchone()[0] or 0)
+
+    def read(self, after: int, limit: int) -> list[bytes]:
+        records: list[bytes] = []
+        size = 0
+        if not self._version:
+            return records
+        with self._translated():
+            query = "SELECT data FROM records WHERE position > ? ORDER BY position LIMIT ?"
+            rows = self._db.execute(query, (after, limit))
+            for (data,) in rows:
+                records.append(data if isinstance(data, bytes) else b"")
+                if (size := size + len(records[-1])) > _READ_BYTES:
+                    break
+            rows.close()
+        return records
+
+    def snapshots(self) -> Iterator[bytes]:
+        try:
+            query = "SELECT DISTINCT position FROM snapshots ORDER BY position DESC"
+            for (position,) in self._db.execute(query).fetchall():
+                query = "SELECT CAST(data AS BLOB) FROM snapshots WHERE position = ? ORDER BY part"
+                parts = self._db.execute(query, (position,)).fetchall()
+                if parts:
+                    yield b"".join(data or b"" for (data,) in parts)
+        except sqlite3.DatabaseError:
+            # The records alone are enough.
+            return
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+            raise self._translate(error) from error
+
+    def _translate(self, error: Exception) -> TidebookError:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith("SQLITE_CONSTRAINT"):
+            return Fenced(self._address)
+        if name == "SQLITE_FULL":
+            return JournalUnavailable("DISK_FULL", f"The disk that holds {self._path} is full.")
+        passing = ("SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY")
+        if isinstance(error, OSError) or name.startswith(passing):
+            message = f"{self._path} cannot be used: {error}. Is the disk full or read-only?"
+            return JournalUnavailable("DISK_ERROR", message)
+        return damaged(self._address, f"{self._path}: {error}")
+
+
+class SqliteJournal(SqliteReader):
+    """SQLite takes damage in its write-ahead log for a torn write, and drops all that follows.
+
+    So the newest position is also noted in a second file, after each commit and without a sync.
+    A journal that ends before that position has lost a commit, and is refused.
+    """
+
+    def __init__(self, address: str, path: Path) -> None:
+        super().__init__(address, path, "rwc")
+        try:
+            with self._translated():
+                self._db.execute("PRAGMA journal_mode = WAL")
+                self._db.execute("PRAGMA synchronous = FULL")
+                self._db.execute("PRAGMA fullfsync = ON")
+                if not self._version:
+                    self._db.executescript(_SCHEMA)
+                    self._version = SCHEMA_VERSION
+                self._head = self.head()
+                check_complete(address, path, self._head)
+                self._mark = os.open(path.with_suffix(".head"), os.O_RDWR | os.O_CREAT, 0o644)
+        except TidebookError:
+            self._db.close()
+            raise
+
+    def append(self, position: int, record: bytes) -> None:
+        if position != self._head + 1:
+            raise Fenced(self._address)
+        try:
+            self._db.execute("INSERT INTO records VALUES (?, ?)", (position, record))
+            os.pwrite(self._mark, position.to_bytes(8) * 2, 0)
+        except (sqlite3.Error, OSError) as error:
+            raise self._translate(error) from error
+        self._head = position
+
+    def save_snapshot(self, position: int, snapshot: bytes) -> None:
+        starts = range(0, len(snapshot) or 1, _PART_BYTES)
+        parts = [(position, start, snapshot[start : start + _PART_BYTES]) for start in starts]
+        with self._translated(), self._db:
+            self._db.execute("BEGIN")
+            self._db.execute(
+                "DELETE FROM snapshots WHERE position IS NOT"
+                " (SELECT max(position) FROM snapshots WHERE position < ?)",
+                (position,),
+            )
+            self._db.executemany("INSERT INTO snapshots VALUES (?, ?, ?)", parts)
+
+    def confirm(self) -> None:
+        """The folder's lock rules out another writer."""
+
+    def close(self) -> None:
+        os.close(self._mark)
+        super().close()
+
+
+def check_complete(address: str, path: Path, head: int) -> None:
+    if head < (noted := noted_head(path)):
+        raise damaged(address, f"it ends at record {head}, but record {noted} was committed")
+
+
+def noted_head(path: Path) -> int:
+    """0 if the note is missing or torn."""
+    try:
+        note = path.with_suffix(".head").read_bytes()
+    except FileNotFoundError:
+        return 0
+    return int.from_bytes(note[:8]) if len(note) == 16 and note[:8] == note[8:] else 0
+
+
+class SqliteArchive:
+    """The journals in some nodes' folders. Safe to read while those nodes run."""
+
+    def __init__(self, *folders: Path) -> None:
+        self._folders = [folder / "journal" for folder in folders]
+
+    def addresses(self) -> list[str]:
+        names = [_FILE_NAME.fullmatch(p.name) for f in self._folders for p in f.glob("*.db")]
+        return sorted({unquote(name[1]) for name in names if name})
+
+    def reader(self, address: str) -> SqliteReader:
+        paths = [folder / file_name(address) for folder in self._folders]
+        path = next((path for path in paths if path.exists()), None)
+        if path is None:
+            raise damaged(address, "its file is missing")
+        noted = noted_head(path)
+        reader = SqliteReader(address, path)
+        if reader.head() < noted:
+            check_complete(address, path, reader.head())
+        return reader
+
+    def close(self) -> None:
+        pass
+
+
+class SqliteStore(SqliteArchive):
+    """An actor stays on the node whose folder has its journal."""
+
+    def __init__(self, folder: Path, node: int) -> None:
+        super().__init__(folder)
+        self._node = node
+        self._folder = folder / "journal"
+        self._lock = lock_folder(folder)
+        self._folder.mkdir(exist_ok=True)
+        self._found = set(self.addresses())
+
+    def claims(self, placement: Mapping[str, int]) -> set[str]:
+        return self._found | {address for address, node in placement.items() if node == self._node}
+
+    def open(self, address: str) -> SqliteJournal:
+        return SqliteJournal(address, self._folder / file_name(address))
+
+    def close(self) -> None:
+        os.close(self._lock)
+
+
+def lock_folder(folder: Path) -> int:
+    """Create and lock a folder. The lock ends when the descriptor is closed or the process dies."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o644)
+    except OSError as error:
+        raise TidebookError("DISK_ERROR", f"{folder} cannot be used: {error.strerror}.") from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        message = f"Another process is using {folder}. Stop it, or choose another folder."
+        raise TidebookError("FOLDER_LOCKED", message) from None
+    return descriptor

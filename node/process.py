@@ -1,0 +1,61 @@
+"""Runs one node in this process.
+
+As `python -m tidebook.node.process`, it reads its settings from standard input, and stops when
+that closes, so that it never outlives its parent.
+"""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+from contextlib import closing
+from pathlib import Path
+
+from tidebook.messages.errors import TidebookError
+from tidebook.node.journal.interface import Store
+from tidebook.node.journal.sqlite import SqliteStore
+from tidebook.node.serving.gateway import Gateway
+from tidebook.node.settings import NODE_SETTINGS, NodeSettings
+
+
+def run_node(settings: NodeSettings, stop: threading.Event) -> None:
+    """Until `stop` is set or SIGTERM comes. Raises `TidebookError` if the node cannot go on."""
+    logging.basicConfig(
+        level=settings.log_level,
+        format=f"%(asctime)s node-{settings.index} %(levelname)s %(message)s",
+    )
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    # Orders leave no cycles behind, and a full collection would pause for every one that rests.
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 2**30)
+    with closing(_open_store(settings)) as store:
+        Gateway(settings, store).run(stop.is_set)
+
+
+def _open_store(settings: NodeSettings) -> Store:
+    return SqliteStore(Path(settings.folder), settings.index)
+
+
+def _run_as_child() -> None:
+    source, stop = sys.stdin.buffer, threading.Event()
+    settings = NODE_SETTINGS.decode(source.read(int.from_bytes(source.read(8))))
+
+    def watch_parent() -> None:
+        os.read(source.fileno(), 1)
+        stop.set()
+
+    threading.Thread(target=watch_parent, daemon=True).start()
+    # Ctrl-C reaches the whole process group, and the parent then stops its nodes in order.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        run_node(settings, stop)
+    except TidebookError as error:
+        logging.error("%s", error)
+        print(error.code, error.message)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    _run_as_child()

@@ -1,0 +1,106 @@
+"""What nodes say to each other. Any of it may be lost, so none of it is the only copy."""
+
+from __future__ import annotations
+
+import logging
+from contextlib import suppress
+from typing import Final, TypeAlias
+
+import zmq
+from msgspec import Struct
+
+from tidebook.messages.codec import Decoder, Malformed, encode
+from tidebook.messages.nodes import ActorStatus
+from tidebook.node.hosting.reports import Vouch
+
+log = logging.getLogger(__name__)
+
+BUS_VERSION: Final = 1
+
+
+class Notice(Struct, array_like=True, tag=True, frozen=True):
+    pass
+
+
+class Heartbeat(Notice, frozen=True):
+    """What the sender hosts, and the Factory's placement as far as the sender knows it."""
+
+    actors: list[ActorStatus]
+    placement: dict[str, int] | None
+
+
+class Post(Notice, frozen=True):
+    """Encoded letters and acknowledgements for one actor."""
+
+    target: str
+    mail: bytes
+
+
+class Forwarded(Notice, frozen=True):
+    """A client's call, for the node that hosts its target."""
+
+    connection: bytes
+    frame: bytes
+
+
+class Returned(Notice, frozen=True):
+    connection: bytes
+    frame: bytes
+
+
+class Published(Notice, frozen=True):
+    address: str
+    batch: bytes
+
+
+class StakeQuestion(Notice, frozen=True):
+    account: bytes
+
+
+PeerMessage: TypeAlias = Heartbeat | Post | Forwarded | Returned | Published | StakeQuestion | Vouch
+
+
+class Parcel(Struct, array_like=True, frozen=True):
+    version: int
+    network_id: bytes
+    sender: int
+    messages: list[PeerMessage]
+
+
+_PARCEL: Final = Decoder[Parcel](Parcel)
+
+
+class Bus:
+    """Gathers what one turn of the gateway has for each peer into one frame."""
+
+    def __init__(self, network_id: bytes, node: int, peers: dict[int, zmq.Socket[bytes]]) -> None:
+        self._network_id = network_id
+        self._node = node
+        self._peers = peers
+        self._waiting: dict[int, list[PeerMessage]] = {}
+
+    def send(self, node: int, message: PeerMessage) -> None:
+        self._waiting.setdefault(node, []).append(message)
+
+    def broadcast(self, message: PeerMessage) -> None:
+        for node in self._peers:
+            self.send(node, message)
+
+    def flush(self) -> None:
+        for node, messages in self._waiting.items():
+            parcel = Parcel(BUS_VERSION, self._network_id, self._node, messages)
+            with suppress(zmq.Again):
+                self._peers[node].send(encode(parcel), zmq.NOBLOCK)
+        self._waiting.clear()
+
+    def open(self, frame: bytes) -> Parcel | None:
+        try:
+            parcel = _PARCEL.decode(frame)
+        except Malformed as error:
+            log.warning("A peer sent what this release cannot read: %s", error)
+            return None
+        ours = parcel.network_id == self._network_id and parcel.sender in self._peers
+        if not ours or parcel.version != BUS_VERSION:
+            log.warning("Node %d is of another network or release", parcel.sender)
+            return None
+        return parcel

@@ -1,0 +1,70 @@
+"""The thread that owns a node's sockets: it drains each in bursts, and keeps the time."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Final
+
+import zmq
+
+from tidebook.node.hosting.reports import REPORT
+from tidebook.node.journal.interface import Store
+from tidebook.node.serving.calls import Caller
+from tidebook.node.serving.sockets import Sockets
+from tidebook.node.serving.switchboard import Switchboard
+from tidebook.node.settings import NodeSettings
+
+TICK_S: Final = 0.05
+_BURST: Final = 64
+_NO_WAIT: Final = int(zmq.NOBLOCK)
+
+
+class Gateway:
+    def __init__(self, settings: NodeSettings, store: Store) -> None:
+        self._node = settings.index
+        self._sockets = Sockets(settings)
+        self.switchboard = Switchboard(settings, self._sockets, store)
+
+    def run(self, should_stop: Callable[[], bool]) -> None:
+        sockets, switchboard = self._sockets, self.switchboard
+        readers: dict[object, Callable[[], None]] = {
+            sockets.reports: self._read_reports,
+            sockets.from_peers: self._read_peers,
+            sockets.clients: self._read_clients,
+        }
+        watched = [(socket, int(zmq.POLLIN)) for socket in readers]
+        tick_at = 0.0
+        try:
+            while not should_stop():
+                if (now := time.monotonic()) >= tick_at:
+                    switchboard.on_tick()
+                    switchboard.flush()
+                    tick_at = now + TICK_S
+                for socket, _ in zmq.zmq_poll(watched, int((tick_at - now) * 1000) + 1):
+                    with suppress(zmq.Again):
+                        readers[socket]()
+                    switchboard.flush()
+        finally:
+            switchboard.hosts.stop()
+            sockets.close()
+
+    def _read_clients(self) -> None:
+        socket = self._sockets.clients
+        for _ in range(_BURST):
+            connection = socket.recv(_NO_WAIT)
+            part = socket.recv(copy=False)
+            frame = part.bytes
+            while part.more:
+                # A call is one frame. The empty one in its place is refused as malformed.
+                part, frame = socket.recv(copy=False), b""
+            self.switchboard.on_call(Caller(self._node, connection), frame)
+
+    def _read_reports(self) -> None:
+        for _ in range(_BURST):
+            self.switchboard.on_report(REPORT.decode(self._sockets.reports.recv(_NO_WAIT)))
+
+    def _read_peers(self) -> None:
+        for _ in range(_BURST):
+            self.switchboard.on_parcel(self._sockets.from_peers.recv(_NO_WAIT))

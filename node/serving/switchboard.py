@@ -1,0 +1,267 @@
+"""Routes one node's traffic between clients, hosts and peers."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Final
+
+import zmq
+
+from tidebook.messages import addresses, frames, limits
+from tidebook.messages.catalog import Reply
+from tidebook.messages.codec import Malformed, encode
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import REQUEST, Signed, unseal
+from tidebook.messages.frames import Answer, Call
+from tidebook.messages.letters import MAIL
+from tidebook.messages.nodes import GetNetwork, GetStatus, NetworkInfo, NetworkStatus
+from tidebook.messages.orders import only_cancels
+from tidebook.messages.outcomes import Refusal
+from tidebook.node.hosting.host import Probe, Question
+from tidebook.node.hosting.machine import Opened
+from tidebook.node.hosting.reports import Report, Vouch
+from tidebook.node.hosting.runner import Submission
+from tidebook.node.journal.interface import Store
+from tidebook.node.serving import bus
+from tidebook.node.serving.admission import Admission
+from tidebook.node.serving.calls import Caller, Calls
+from tidebook.node.serving.directory import HEARTBEAT_S, Directory
+from tidebook.node.serving.hosts import Hosts
+from tidebook.node.serving.sockets import Sockets
+from tidebook.node.settings import NodeSettings
+
+_MORE: Final = int(zmq.SNDMORE)
+_BUSY: Final = Refusal(Code.BUSY)
+
+
+class Switchboard:
+    def __init__(self, settings: NodeSettings, sockets: Sockets, store: Store) -> None:
+        genesis = settings.genesis
+        self._node = settings.index
+        self._network_id = genesis.network_id
+        self._replicated = settings.nats is not None
+        self._info = NetworkInfo(genesis.network_id, genesis.dev, self._node, sockets.feed_port)
+        self._sockets = sockets
+        self._bus = bus.Bus(genesis.network_id, self._node, sockets.to_peers)
+        self._directory = Directory(self._node, len(settings.peers))
+        self._admission = Admission()
+        self._heartbeat_at = 0.0
+        self._announced: list[tuple[str, str]] = []
+        self.hosts = Hosts(store, genesis, Path(settings.folder), sockets.context)
+        self.calls = Calls()
+        self.refusals: Counter[Code] = Counter()
+        """Of the calls that this node refused before any actor saw them."""
+
+    def flush(self) -> None:
+        """After each burst, so that hosts and peers get whole batches."""
+        self.hosts.wake_busy()
+        self._bus.flush()
+
+    def status(self) -> NetworkStatus:
+        nodes = self._directory.nodes(self.hosts.statuses(self.calls.per_actor), time.monotonic())
+        return NetworkStatus(self._node, self._replicated, nodes)
+
+    # From clients.
+
+    def on_call(self, caller: Caller, frame: bytes) -> None:
+        call = _read_call(frame)
+        if not isinstance(call, Call):
+            self._refuse(caller, *call)
+        elif call.target in self.hosts.running:
+            if refusal := self._take(caller, call):
+                self._refuse(caller, call.id, refusal)
+        elif call.target == addresses.NODE:
+            self._send(caller, call.id, encode(self._answer_for_node(call)))
+        elif caller.node == self._node and (
+            (peer := self._directory.peer_hosting(call.target)) is not None
+        ):
+            self._bus.send(peer, bus.Forwarded(caller.connection, frame))
+        elif problem := self.hosts.problems.get(call.target):
+            self._refuse(caller, call.id, Refusal(Code.UNAVAILABLE, problem))
+        else:
+            self._refuse(caller, call.id, self._directory.why_unreachable(call.target))
+
+    def _take(self, caller: Caller, call: Call) -> Refusal | None:
+        target, body, calls = call.target, call.body, self.calls
+        has_room = calls.has_room(caller, target, 1)
+        if not isinstance(body, Signed):
+            if not has_room:
+                return _BUSY
+            self.hosts.give(target, Question(calls.take(caller, call.id, target), body))
+            return None
+        # Under load this decides before the costly signature check, and only a cancel goes on.
+        if not has_room and not (calls.has_room(caller, target, 2) and _is_cancel(body)):
+            return _BUSY
+        unsealed = unseal(self._network_id, target, body)
+        if isinstance(unsealed, Refusal):
+            return unsealed
+        opened = Opened(*unsealed)
+        account = opened.request.account
+        known = account in self._admission.known
+        if not known and not self._admission.has_room(account):
+            return _BUSY
+        submission = Submission(calls.take(caller, call.id, target), opened, body)
+        if known:
+            self.hosts.give(target, submission)
+        elif self._admission.hold(target, submission, self._everyone(), time.monotonic()):
+            self._probe(self._node, account)
+            self._bus.broadcast(bus.StakeQuestion(account))
+        return None
+
+    def _answer_for_node(self, call: Call) -> Reply:
+        if isinstance(call.body, GetNetwork):
+            return self._info
+        if isinstance(call.body, GetStatus):
+            return self.status()
+        return Refusal(Code.UNSUPPORTED, "A node answers only GetNetwork and GetStatus.")
+
+    # From hosts.
+
+    def on_report(self, report: Report) -> None:
+        if report.placement is not None:
+            self._place(report.placement)
+        for ticket, reply in report.answers:
+            self._end(ticket, reply)
+        for target, mail in report.mail:
+            self._post(target, mail, may_forward=True)
+        for batch in report.events:
+            self._publish(report.address, batch)
+            self._bus.broadcast(bus.Published(report.address, batch))
+        for vouch in report.vouches:
+            if vouch.node == self._node:
+                self._hear(vouch)
+            else:
+                self._bus.send(vouch.node, vouch)
+
+    # From peers.
+
+    def on_parcel(self, frame: bytes) -> None:
+        parcel = self._bus.open(frame)
+        if parcel is None:
+            return
+        sender, now = parcel.sender, time.monotonic()
+        self._directory.heard(sender, now, None)
+        for message in parcel.messages:
+            if isinstance(message, bus.Forwarded):
+                self.on_call(Caller(sender, message.connection), message.frame)
+            elif isinstance(message, bus.Returned):
+                self._to_client(message.connection, message.frame)
+            elif isinstance(message, bus.Published):
+                self._publish(message.address, message.batch)
+            elif isinstance(message, bus.Post):
+                self._post(message.target, message.mail, may_forward=False)
+            elif isinstance(message, bus.StakeQuestion):
+                self._probe(sender, message.account)
+            elif isinstance(message, Vouch):
+                self._hear(message)
+            else:
+                self._directory.heard(sender, now, message.actors)
+                if message.placement is not None:
+                    self._place(message.placement)
+
+    # From the clock.
+
+    def on_tick(self) -> None:
+        now = time.monotonic()
+        self._supervise(now)
+        self._directory.refresh(now)
+        for _, late in self._admission.expire(now):
+            detail = "An actor that may hold the account's funds is not answering."
+            self._end(late.ticket, encode(Refusal(Code.UNAVAILABLE, detail)))
+        self.hosts.wake_all()
+
+    def _place(self, placement: dict[str, int]) -> None:
+        if self._directory.place(placement):
+            self._heartbeat_at = 0.0
+            self._supervise(time.monotonic())
+
+    def _supervise(self, now: float) -> None:
+        directory = self._directory
+        for address, why in self.hosts.supervise(directory.placement, now):
+            for ticket in self.calls.tickets_for(address):
+                self._end(ticket, encode(Refusal(Code.OUTCOME_UNKNOWN, why)))
+        statuses = self.hosts.statuses(self.calls.per_actor)
+        hosted = [(status.address, status.problem) for status in statuses]
+        if hosted != self._announced or now - self._heartbeat_at >= HEARTBEAT_S:
+            self._announced, self._heartbeat_at = hosted, now
+            placement = directory.placement if directory.complete else None
+            self._bus.broadcast(bus.Heartbeat(statuses, placement))
+
+    # Admission.
+
+    def _everyone(self) -> set[str]:
+        """Until the Factory's list is known, an unnamed actor stands for those that it may have."""
+        return set(self._directory.placement) | (set() if self._directory.complete else {""})
+
+    def _probe(self, node: int, account: bytes) -> None:
+        for address in self.hosts.running:
+            self.hosts.give(address, Probe(node, account))
+
+    def _hear(self, vouch: Vouch) -> None:
+        for target, submission in self._admission.hear(vouch, time.monotonic()):
+            # If the host has gone meanwhile, the call has been answered.
+            if target in self.hosts.running:
+                self.hosts.give(target, submission)
+
+    # Sending.
+
+    def _post(self, target: str, mail: bytes, may_forward: bool) -> None:
+        """Mail that has nowhere to go is dropped, and its sender's MsgManager sends it again."""
+        if target in self.hosts.running:
+            for item in MAIL.decode(mail):
+                self.hosts.give(target, item)
+        elif may_forward and (peer := self._directory.peer_for_mail(target)) is not None:
+            self._bus.send(peer, bus.Post(target, mail))
+
+    def _publish(self, address: str, batch: bytes) -> None:
+        self._sockets.feed.send(frames.topic(address), _MORE)
+        self._sockets.feed.send(batch)
+
+    def _refuse(self, caller: Caller, call_id: int, refusal: Refusal) -> None:
+        self.refusals[refusal.code] += 1
+        self._send(caller, call_id, encode(refusal))
+
+    def _end(self, ticket: int, reply: bytes) -> None:
+        if (call := self.calls.end(ticket)) is not None:
+            self._send(call[0], call[1], reply)
+
+    def _send(self, caller: Caller, call_id: int, reply: bytes) -> None:
+        frame = encode(Answer(call_id, reply))
+        if caller.node == self._node:
+            self._to_client(caller.connection, frame)
+        else:
+            self._bus.send(caller.node, bus.Returned(caller.connection, frame))
+
+    def _to_client(self, connection: bytes, frame: bytes) -> None:
+        # A ROUTER drops what a client does not read, so such a client holds up nobody.
+        self._sockets.clients.send(connection, _MORE)
+        self._sockets.clients.send(frame)
+
+
+def _is_cancel(signed: Signed) -> bool:
+    try:
+        return only_cancels(REQUEST.decode(signed.payload).command)
+    except Malformed:
+        return False
+
+
+def _read_call(frame: bytes) -> Call | tuple[int, Refusal]:
+    """A call, or the id to answer (0 if there is none) and why it is refused."""
+    problem = f"A frame has at most {limits.MAX_FRAME_BYTES} bytes."
+    try:
+        if len(frame) <= limits.MAX_FRAME_BYTES:
+            call = frames.CALL.decode(frame)
+            if call.version == frames.PROTOCOL_VERSION:
+                return call
+    except Malformed as error:
+        problem = str(error)
+    try:
+        head = frames.CALL_HEAD.decode(frame)
+    except Malformed:
+        return 0, Refusal(Code.MALFORMED, problem)
+    if head.version != frames.PROTOCOL_VERSION:
+        detail = f"This node speaks protocol version {frames.PROTOCOL_VERSION}."
+        return head.id, Refusal(Code.UNSUPPORTED, detail)
+    return head.id, Refusal(Code.MALFORMED, problem)

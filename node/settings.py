@@ -1,0 +1,43 @@
+"""All that one node needs in order to run."""
+
+from typing import Final
+
+from msgspec import Struct
+
+from tidebook.messages.codec import Decoder
+from tidebook.messages.letters import Genesis
+
+
+class Peer(Struct, frozen=True):
+    """Where other nodes reach a node, and its CURVE public key."""
+
+    address: str
+    public_key: bytes
+
+
+class NatsSettings(Struct, frozen=True):
+    servers: list[str]
+    credentials_file: str | None = None
+    user: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+
+
+class NodeSettings(Struct, frozen=True, kw_only=True):
+    """Addresses are ZeroMQ's, such as `tcp://127.0.0.1:7400`. `peers` has this node too."""
+
+    index: int
+    folder: str
+    genesis: Genesis
+    secret_key: bytes
+    peers: list[Peer]
+    client_bind: str
+    feed_bind: str
+    peer_bind: str
+    encrypt_clients: bool = False
+    metrics_bind: str | None = None
+    nats: NatsSettings | None = None
+    log_level: str = "INFO"
+
+
+NODE_SETTINGS: Final = Decoder[NodeSettings](NodeSettings, trusted=True)

@@ -1,0 +1,1 @@
+"""Each method of the clients, written once as a generator of calls."""

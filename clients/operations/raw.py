@@ -1,0 +1,16 @@
+"""The wire's own messages, for callers that pipeline or store signed requests."""
+
+from tidebook.clients.calls import Prepared, Steps
+from tidebook.clients.session import Session
+from tidebook.messages.catalog import Command, Reply
+
+
+def prepare(session: Session, target: str, command: Command) -> Steps[Prepared]:
+    """Sign a command and send nothing. It stays fresh for a minute."""
+    yield from session.connect()
+    return session.sign(target, command)
+
+
+def send(session: Session, call: Prepared) -> Steps[Reply]:
+    """Send a prepared command or a query. A `Refusal` is returned, not raised."""
+    return (yield call)

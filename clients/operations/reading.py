@@ -1,0 +1,189 @@
+"""Reading markets, books, orders and history. None of it needs a signature."""
+
+import re
+from typing import Final
+
+from tidebook.clients.calls import Steps
+from tidebook.clients.errors import Rejected
+from tidebook.clients.markets import Market
+from tidebook.clients.models import ZERO, Candle, Order, OrderBook, Ticker, Trade
+from tidebook.clients.operations.trading import OrderId, reference
+from tidebook.clients.session import AccountLike, Session, ask, listings, market_symbols, public_key
+from tidebook.messages import addresses, history, limits
+from tidebook.messages import markets as wire
+from tidebook.messages.codes import Code
+from tidebook.messages.nodes import GetStatus, NetworkStatus
+from tidebook.messages.orders import BookName, OrderChanged, Side
+from tidebook.messages.units import Number
+
+_TIMEFRAME: Final = re.compile(r"([1-9][0-9]{0,5})([smhdw])")
+_SECONDS: Final = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+_PAGE: Final = limits.MAX_PAGE_ROWS
+
+
+def fetch_markets(session: Session) -> Steps[list[Market]]:
+    """Every market, with its current rules. A removed pair is there, and not `active`."""
+    markets = []
+    for symbol in (yield from market_symbols()):
+        markets.append((yield from session.market(symbol, refresh=True)))
+    return markets
+
+
+def fetch_market(session: Session, symbol: str) -> Steps[Market]:
+    """One market, with its current rules and its `round_price` and `round_amount`."""
+    return (yield from session.market(symbol, refresh=True))
+
+
+def fetch_time(session: Session) -> Steps[int]:
+    """The network's time in Unix milliseconds, with any time travel."""
+    return (yield from listings()).time_ms
+
+
+def fetch_status(session: Session) -> Steps[NetworkStatus]:
+    """The nodes and their actors, as the connected node sees them."""
+    return (yield from ask(addresses.NODE, GetStatus(), NetworkStatus))
+
+
+def fetch_order_book(
+    session: Session,
+    symbol: str,
+    limit: int = _PAGE,
+    *,
+    book: BookName = "ecosystem",
+    bids_below: Number | None = None,
+    asks_above: Number | None = None,
+) -> Steps[OrderBook]:
+    """Up to `limit` levels a side. For the next page, give the last prices of this one."""
+    market = yield from session.market(symbol)
+    below, above = (None if p is None else market.wire_price(p) for p in (bids_below, asks_above))
+    page = yield from ask(market.address, wire.GetBook(limit, book, below, above), wire.BookPage)
+    return OrderBook.of(market, page.bids, page.asks, page.sequence)
+
+
+def fetch_book_orders(
+    session: Session,
+    symbol: str,
+    side: Side,
+    limit: int = 100,
+    *,
+    book: BookName = "ecosystem",
+    after: int | None = None,
+) -> Steps[list[Order]]:
+    """Resting orders in matching order. For the next page, give the last id as `after`."""
+    return (yield from _orders(session, symbol, wire.GetBookOrders(side, limit, book, after)))
+
+
+def fetch_order(
+    session: Session, id: OrderId | None, symbol: str, *, client_id: str | None = None
+) -> Steps[Order]:
+    """An open or a closed order, by id, or by `client_id` with an id of None."""
+    market = yield from session.market(symbol)
+    query = wire.GetOrder(reference(id, client_id), session.account if id is None else None)
+    return Order.of(market, (yield from ask(market.address, query, OrderChanged)))
+
+
+def fetch_open_orders(
+    session: Session, symbol: str | None = None, *, account: AccountLike | None = None
+) -> Steps[list[Order]]:
+    """All of the account's pending, untriggered and resting orders, on one market or on all."""
+    owner = public_key(account or session.account)
+    orders: list[Order] = []
+    for name in [symbol] if symbol else (yield from market_symbols()):
+        page = yield from _orders(session, name, wire.GetOpenOrders(owner))
+        orders += page
+        while len(page) == _PAGE:
+            page = yield from _orders(session, name, wire.GetOpenOrders(owner, page[-1].id))
+            orders += page
+    return orders
+
+
+def fetch_closed_orders(
+    session: Session,
+    symbol: str,
+    limit: int = 100,
+    *,
+    after: int | None = None,
+    before: int | None = None,
+    account: AccountLike | None = None,
+) -> Steps[list[Order]]:
+    """By rising id: the first after an id, or else the newest (before an id)."""
+    query = history.GetClosedOrders(public_key(account or session.account), limit, after, before)
+    return (yield from _orders(session, symbol, query))
+
+
+def fetch_trades(
+    session: Session,
+    symbol: str,
+    since: int | None = None,
+    limit: int = 100,
+    *,
+    after: int | None = None,
+    before: int | None = None,
+) -> Steps[list[Trade]]:
+    """Oldest first: the first from a time or after an id, or else the newest (before an id)."""
+    return (
+        yield from _trades(session, symbol, history.GetTrades(None, limit, after, before, since))
+    )
+
+
+def fetch_my_trades(
+    session: Session,
+    symbol: str,
+    since: int | None = None,
+    limit: int = 100,
+    *,
+    after: int | None = None,
+    before: int | None = None,
+    account: AccountLike | None = None,
+) -> Steps[list[Trade]]:
+    """As `fetch_trades`, for one account."""
+    query = history.GetTrades(public_key(account or session.account), limit, after, before, since)
+    return (yield from _trades(session, symbol, query))
+
+
+def fetch_ohlcv(
+    session: Session, symbol: str, timeframe: str = "1m", since: int | None = None, limit: int = 100
+) -> Steps[list[Candle]]:
+    """Oldest first: the first from a time, or else the newest. An empty interval has no candle."""
+    match = _TIMEFRAME.fullmatch(timeframe)
+    if match is None:
+        raise Rejected.of(Code.MALFORMED, "Write a timeframe like 5s, 1m, 4h, 1d or 1w.")
+    market = yield from session.market(symbol)
+    query = history.GetCandles(int(match[1]) * _SECONDS[match[2]], limit, since)
+    page = yield from ask(market.address, query, history.CandlePage)
+    return [Candle.of(market, candle) for candle in page.candles]
+
+
+def fetch_ticker(session: Session, symbol: str) -> Steps[Ticker]:
+    """The best prices, the last trade and the last 24 hours."""
+    market = yield from session.market(symbol)
+    info = yield from ask(market.address, history.GetTicker(), history.TickerInfo)
+    price, day = market.prices.read, info.day
+    return Ticker(
+        symbol,
+        info.time_ms,
+        price(info.bid[0]) if info.bid else None,
+        price(info.ask[0]) if info.ask else None,
+        price(info.last) if info.last else None,
+        price(day.open) if day else None,
+        price(day.high) if day else None,
+        price(day.low) if day else None,
+        market.amounts.read(day.amount) if day else ZERO,
+        market.costs.read(day.cost) if day else ZERO,
+    )
+
+
+def _orders(
+    session: Session,
+    symbol: str,
+    query: wire.GetOpenOrders | wire.GetBookOrders | history.GetClosedOrders,
+) -> Steps[list[Order]]:
+    market = yield from session.market(symbol)
+    page = yield from ask(market.address, query, wire.OrderPage)
+    return [Order.of(market, order) for order in page.orders]
+
+
+def _trades(session: Session, symbol: str, query: history.GetTrades) -> Steps[list[Trade]]:
+    market = yield from session.market(symbol)
+    page = yield from ask(market.address, query, history.TradePage)
+    return [Trade.of(market, trade, query.account) for trade in page.trades]

@@ -1,0 +1,285 @@
+"""Perpetual orders that are signed by one account and submitted by another, off the book."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple, Self
+
+from tidebook.clients.calls import Steps
+from tidebook.clients.errors import Rejected
+from tidebook.clients.markets import Market
+from tidebook.clients.models import ForcedClose, Trade
+from tidebook.clients.operations.terms import margin_options
+from tidebook.clients.session import AccountLike, Session, ask, milliseconds, public_key
+from tidebook.messages import signed_orders as wire
+from tidebook.messages.codec import Decoder, Malformed, encode
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import order_hash
+from tidebook.messages.errors import TidebookError
+from tidebook.messages.leverage import margin_at_leverage
+from tidebook.messages.markets import GetMarket, MarketInfo
+from tidebook.messages.orders import OrderKind, Side
+from tidebook.messages.perpetuals import (
+    GetPerpetual,
+    PerpetualInfo,
+    PositionLiquidated,
+    PositionVaporized,
+)
+from tidebook.messages.units import MILLION, Number
+
+_TERMS = Decoder[wire.OrderTerms](wire.OrderTerms)
+_PORTABLE = Decoder[tuple[str, wire.SignedOrder]](tuple[str, wire.SignedOrder])
+
+
+@dataclass(frozen=True)
+class SignedOrder:
+    """`bytes(order)` can travel by any means, and `SignedOrder.from_bytes` reads it back."""
+
+    symbol: str
+    signed: wire.SignedOrder
+
+    @property
+    def terms(self) -> wire.OrderTerms:
+        """In the wire's units."""
+        return _TERMS.decode(self.signed.terms)
+
+    def __bytes__(self) -> bytes:
+        return encode((self.symbol, self.signed))
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            symbol, signed = _PORTABLE.decode(data)
+            _TERMS.decode(signed.terms)
+        except Malformed as error:
+            raise Rejected.of(Code.MALFORMED, f"This is not a signed order: {error}.") from None
+        return cls(symbol, signed)
+
+
+class Fill(NamedTuple):
+    """How much of a signed order to take, and with what margin."""
+
+    order: SignedOrder
+    amount: Number
+    margin: Number
+    subaccount: int = 0
+
+
+@dataclass(frozen=True)
+class SignedOrderState:
+    hash: str
+    status: wire.SignedStatus
+    filled: Decimal
+    fillable: Decimal
+    valid_signature: bool
+
+
+def sign_order(
+    session: Session,
+    symbol: str,
+    side: Side,
+    amount: Number,
+    price: Number | None,
+    *,
+    margin: Number | None = None,
+    leverage: Number | None = None,
+    expires_in: Number = 3_600,
+    kind: OrderKind = "limit",
+    trigger_price: Number | None = None,
+    subaccount: int = 0,
+    fee_recipient: AccountLike | None = None,
+) -> Steps[SignedOrder]:
+    """Sign an order and send nothing. Its fills are paid from the subaccount's deposits."""
+    market = yield from session.market(symbol)
+    network_id, key = (yield from session.connect()).network_id, session.key
+    if key is None:
+        raise TidebookError("NO_KEY", "This needs a signature. Give the client a key.")
+    given = {"margin": margin, "leverage": leverage, "kind": kind, "trigger_price": trigger_price}
+    options = margin_options(market, {**given, "fee_recipient": fee_recipient})
+    contracts, wire_price = market.amounts.to_wire(amount, "amount"), market.wire_price(price or 0)
+    index = (yield from ask(market.address, GetPerpetual(), PerpetualInfo)).index
+    now_ms = (yield from ask(market.address, GetMarket(), MarketInfo)).time_ms
+    yield from session.join(market, [])
+    sign, times = 1 if side == "buy" else -1, options.leverage or MILLION
+    needed = margin_at_leverage(sign, contracts, wire_price, options.trigger_price or index, times)
+    terms = wire.OrderTerms(
+        session.account,
+        side,
+        contracts,
+        wire_price,
+        needed if options.margin is None else options.margin,
+        now_ms + milliseconds(expires_in, "expiry", Code.BAD_EXPIRY),
+        os.urandom(8),
+        session.nonce,
+        subaccount,
+        options.kind,
+        options.trigger_price,
+        options.fee_recipient,
+        None if key.public == session.account else key.public,
+    )
+    data = encode(terms)
+    signed = wire.SignedOrder(data, key.sign(order_hash(network_id, market.address, data)))
+    return SignedOrder.from_bytes(encode((symbol, signed)))
+
+
+def fetch_order_states(
+    session: Session, orders: Sequence[SignedOrder], *, index_price: Number | None = None
+) -> Steps[list[SignedOrderState]]:
+    """Whether and how far each order can be filled, at the market's index or another."""
+    market = yield from session.market(_symbol_of(orders))
+    query = wire.GetOrderStates(_signed(orders), market.wire_price(index_price or 0))
+    found = yield from ask(market.address, query, wire.OrderStates)
+    return [
+        SignedOrderState(
+            s.hash.hex(), s.status, Decimal(s.filled), Decimal(s.fillable), s.valid_signature
+        )
+        for s in found.states
+    ]
+
+
+def cancel_signed_order(session: Session, order: SignedOrder) -> Steps[None]:
+    """Cancel one of the account's own signed orders, by its hash."""
+    market = yield from session.turn_at(order.symbol)
+    command = wire.CancelSignedOrder(order.signed)
+    yield from session.command(market.address, command, wire.SignedOrderCanceled)
+
+
+def fill_order(
+    session: Session,
+    order: SignedOrder,
+    amount: Number,
+    margin: Number,
+    *,
+    subaccount: int = 0,
+    or_kill: bool = False,
+    fee_recipient: AccountLike | None = None,
+) -> Steps[Trade]:
+    """Take up to `amount` of one order; with `or_kill`, all of `amount` or nothing."""
+    fills = [Fill(order, amount, margin, subaccount)]
+    return (yield from fill_orders(session, fills, or_kill=or_kill, fee_recipient=fee_recipient))[0]
+
+
+def fill_orders(
+    session: Session,
+    fills: Sequence[Fill],
+    *,
+    or_kill: bool = False,
+    fee_recipient: AccountLike | None = None,
+) -> Steps[list[Trade]]:
+    """Several fills in one transaction. Those in one subaccount make one position."""
+    market = yield from session.turn_at(_symbol_of([fill[0] for fill in fills]))
+    entries = [
+        wire.Fill(
+            fill.order.signed,
+            market.amounts.to_wire(fill.amount, "amount"),
+            market.costs.to_wire(fill.margin, "margin"),
+            fill.subaccount,
+        )
+        for fill in (Fill(*given) for given in fills)
+    ]
+    command = wire.FillOrders(entries, or_kill, _optional_key(fee_recipient))
+    return (yield from _trade(session, market, command))
+
+
+def sweep_orders(
+    session: Session,
+    orders: Sequence[SignedOrder],
+    amount: Number,
+    margin: Number = 0,
+    *,
+    subaccount: int = 0,
+    or_kill: bool = False,
+    reduce_only: bool = False,
+    fee_recipient: AccountLike | None = None,
+) -> Steps[list[Trade]]:
+    """Take `amount` from the orders in turn, skipping any that fail.
+
+    With `reduce_only` this closes the subaccount's position, and needs no margin.
+    """
+    market = yield from session.turn_at(_symbol_of(orders))
+    command = wire.SweepOrders(
+        "sell" if orders[0].terms.side == "buy" else "buy",
+        _signed(orders),
+        market.amounts.to_wire(amount, "amount"),
+        market.costs.to_wire(margin, "margin"),
+        subaccount,
+        or_kill,
+        reduce_only,
+        _optional_key(fee_recipient),
+    )
+    return (yield from _trade(session, market, command))
+
+
+def match_orders(
+    session: Session, left: SignedOrder | Sequence[SignedOrder], right: SignedOrder
+) -> Steps[list[Trade]]:
+    """Trade `right` with one order or several, each at the left order's price."""
+    return (yield from batch_match_orders(session, [(left, right)]))
+
+
+def batch_match_orders(
+    session: Session, matches: Iterable[tuple[SignedOrder | Sequence[SignedOrder], SignedOrder]]
+) -> Steps[list[Trade]]:
+    """Several matches in one transaction."""
+    pairs = [([left] if isinstance(left, SignedOrder) else left, right) for left, right in matches]
+    market = yield from session.turn_at(_symbol_of([o for left, r in pairs for o in (*left, r)]))
+    command = wire.MatchOrders([wire.Match(_signed(left), right.signed) for left, right in pairs])
+    return (yield from _trade(session, market, command))
+
+
+def liquidate(
+    session: Session,
+    symbol: str,
+    position_id: int,
+    orders: Sequence[SignedOrder] = (),
+    amount: Number | None = None,
+) -> Steps[ForcedClose]:
+    """Close a position below maintenance margin, against the orders or else the book."""
+    market = yield from session.turn_at(symbol)
+    command = wire.Liquidate(position_id, _signed(orders), _contracts(market, amount))
+    done = yield from session.command(market.address, command, PositionLiquidated)
+    paid = map(market.costs.read, (done.to_liquidator, done.to_insurance))
+    return ForcedClose(position_id, Decimal(done.contracts), *paid)
+
+
+def vaporize(
+    session: Session,
+    symbol: str,
+    position_id: int,
+    orders: Sequence[SignedOrder] = (),
+    amount: Number | None = None,
+) -> Steps[ForcedClose]:
+    """Close a bankrupt position against the orders or else the book, and then by deleveraging."""
+    market = yield from session.turn_at(symbol)
+    command = wire.Vaporize(position_id, _signed(orders), _contracts(market, amount))
+    done = yield from session.command(market.address, command, PositionVaporized)
+    insured = market.costs.read(done.to_insurance)
+    return ForcedClose(position_id, Decimal(done.contracts), Decimal(0), insured)
+
+
+def _trade(
+    session: Session, market: Market, command: wire.FillOrders | wire.SweepOrders | wire.MatchOrders
+) -> Steps[list[Trade]]:
+    yield from session.join(market, [] if isinstance(command, wire.MatchOrders) else [market.quote])
+    fills = yield from session.command(market.address, command, wire.Fills)
+    return [Trade.of(market, trade) for trade in fills.trades]
+
+
+def _symbol_of(orders: Sequence[SignedOrder]) -> str:
+    symbols = {order.symbol for order in orders}
+    if len(symbols) != 1:
+        raise Rejected.of(Code.MALFORMED, "Give at least one signed order, and all of one market.")
+    return symbols.pop()
+
+
+def _signed(orders: Sequence[SignedOrder]) -> list[wire.SignedOrder]:
+    return [order.signed for order in orders]
+
+
+def _contracts(market: Market, amount: Number | None) -> int | None:
+    return None if amount is None else market.amounts.to_wire(amount, "amount")
+
+
+def _optional_key(account: AccountLike | None) -> bytes | None:
+    return None if account is None else public_key(account)

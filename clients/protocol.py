@@ -1,0 +1,145 @@
+"""The client's side of the protocol, with no I/O: call ids, retries, timeouts and failover."""
+
+from typing import Final, TypeAlias
+
+from tidebook.clients.calls import Prepared
+from tidebook.clients.endpoints import Endpoint
+from tidebook.clients.errors import OutcomeUnknown
+from tidebook.messages import frames
+from tidebook.messages.catalog import REPLY, Reply
+from tidebook.messages.codec import Malformed, encode
+from tidebook.messages.codes import Code
+from tidebook.messages.envelope import Signed
+from tidebook.messages.outcomes import Refusal
+
+TICK_S: Final = 0.05
+DEFAULT_TIMEOUT_S: Final = 20.0
+WINDOW: Final = 1_024
+"""Calls in flight, well within a node's limit for one connection."""
+
+_SILENCE_S: Final = 1.0
+_LONGEST_SILENCE_S: Final = 4.0
+_OVERDUE_S: Final = 2.0
+_BACK_OFF_S: Final = 0.1
+_LAST_SEND_S: Final = 0.25
+"""No retry goes out this close to the deadline, where it could only add doubt."""
+
+Outcome: TypeAlias = Reply | OutcomeUnknown
+
+
+class Pending:
+    __slots__ = ("call", "deadline", "frame", "lost", "refusal", "resend_at", "unanswered")
+
+    def __init__(self, call: Prepared, frame: bytes, deadline: float, lost: bool) -> None:
+        self.call = call
+        self.frame = frame
+        self.deadline = deadline
+        self.lost = lost
+        self.unanswered = 0
+        self.resend_at = 0.0
+        self.refusal: Refusal | None = None
+
+    def may_have_acted(self) -> bool:
+        """Then a refusal of another copy says nothing about the request."""
+        return isinstance(self.call.body, Signed) and (self.lost or self.unanswered > 0)
+
+
+class Protocol:
+    """The driver sends `outbox`, and connects anew whenever `connection` has changed."""
+
+    def __init__(self, endpoints: list[Endpoint], timeout_s: float) -> None:
+        self._endpoints = endpoints
+        self._timeout_s = timeout_s
+        self._last_id = 0
+        self._heard_at = 0.0
+        self._silence_s = _SILENCE_S
+        self._tick_at = 0.0
+        self._blocked: dict[str, float] = {}
+        self.connection = 0
+        self.pending: dict[int, Pending] = {}
+        self.outbox: list[bytes] = []
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return self._endpoints[self.connection % len(self._endpoints)]
+
+    def start(self, call: Prepared, now: float, sent_before: bool = False) -> int:
+        if not self.pending:
+            self._heard_at = now
+        self._last_id += 1
+        frame = encode(frames.Call(frames.PROTOCOL_VERSION, self._last_id, call.target, call.body))
+        pending = Pending(call, frame, now + self._timeout_s, sent_before)
+        self.pending[self._last_id] = pending
+        # Behind a call that waits for its retry, so that the two keep their order.
+        if call.patient and call.target in self._blocked:
+            pending.resend_at = self._blocked[call.target]
+        else:
+            self._send(pending, now)
+        return self._last_id
+
+    def receive(self, frame: bytes, now: float) -> tuple[int, Outcome] | None:
+        """The call that this answer ends, if any."""
+        self._heard_at, self._silence_s = now, _SILENCE_S
+        try:
+            answer = frames.ANSWER.decode(frame)
+            pending = self.pending.get(answer.id)
+            if pending is None:
+                return None
+            reply = REPLY.decode(answer.reply)
+        except Malformed:
+            return None
+        pending.unanswered -= 1
+        outcome = self._judge(pending, reply, now) if isinstance(reply, Refusal) else reply
+        if outcome is None:
+            return None
+        del self.pending[answer.id]
+        return answer.id, outcome
+
+    def tick(self, now: float) -> list[tuple[int, Outcome]]:
+        """Retry what is due, and return the calls that have run out of time."""
+        if now < self._tick_at:
+            return []
+        self._tick_at = now + TICK_S
+        late = [i for i, pending in self.pending.items() if now >= pending.deadline]
+        ended = [(i, self._give_up(self.pending.pop(i))) for i in late]
+        awaited = any(pending.unanswered for pending in self.pending.values())
+        silent = awaited and now - self._heard_at > self._silence_s
+        if silent:
+            self.connection += 1
+            self.outbox.clear()
+            self._heard_at = now
+            self._silence_s = min(2 * self._silence_s, _LONGEST_SILENCE_S)
+        self._blocked = {target: until for target, until in self._blocked.items() if now < until}
+        for pending in self.pending.values():
+            if silent or now >= pending.resend_at:
+                first = pending.refusal is None and not pending.unanswered
+                if first or silent or now < pending.deadline - _LAST_SEND_S:
+                    self._send(pending, now)
+        return ended
+
+    def _send(self, pending: Pending, now: float) -> None:
+        pending.unanswered += 1
+        pending.resend_at = now + _OVERDUE_S * min(pending.unanswered, 2)
+        self.outbox.append(pending.frame)
+
+    def _judge(self, pending: Pending, refusal: Refusal, now: float) -> Outcome | None:
+        """None to try again."""
+        code = refusal.code
+        pending.lost |= code is Code.OUTCOME_UNKNOWN
+        if code is Code.STALE_REQUEST and pending.may_have_acted():
+            message = "The request is now too old to send again. Check the account's state."
+            return OutcomeUnknown(pending.call, message)
+        down = code in (Code.UNAVAILABLE, Code.OUTCOME_UNKNOWN) and pending.call.patient
+        if not down and not (code is Code.BUSY and pending.may_have_acted()):
+            return refusal
+        pending.refusal = refusal
+        pending.resend_at = self._blocked.setdefault(pending.call.target, now + _BACK_OFF_S)
+        return None
+
+    def _give_up(self, pending: Pending) -> Outcome:
+        refusal = pending.refusal
+        if refusal is not None and not pending.may_have_acted():
+            return Refusal(Code.UNAVAILABLE, refusal.detail)
+        where = ", ".join(endpoint.address for endpoint in self._endpoints)
+        cause = f"No answer from {where}. Is a node running there?"
+        return OutcomeUnknown(pending.call, refusal.detail if refusal else cause)

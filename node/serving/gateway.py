@@ -29,7 +29,7 @@ class Gateway:
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         sockets, switchboard = self._sockets, self.switchboard
-        readers: dict[object, Callable[[], None]] = {
+        readers: dict[zmq.backend.Socket, Callable[[], None]] = {
             sockets.reports: self._read_reports,
             sockets.from_peers: self._read_peers,
             sockets.clients: self._read_clients,

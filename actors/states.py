@@ -146,6 +146,7 @@ class SignedProgress(Record, frozen=True):
     filled: int = 0
     fee_millionths: int = 0
     canceled: bool = False
+    position_id: int = 0
 
 
 class PerpetualState(Record, frozen=True):

@@ -17,7 +17,10 @@ class AddMargin(Strict, frozen=True):
 
 
 class RemoveMargin(Strict, frozen=True):
-    """Must leave initial margin met, with profit counted as zero. Answered by `PositionChanged`."""
+    """Must leave initial margin met, with profit counted as zero. Answered by `PositionChanged`.
+
+    Needs a fresh index and a market that is not paused.
+    """
 
     amount: Atoms
     subaccount: Subaccount = 0

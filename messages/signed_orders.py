@@ -37,7 +37,11 @@ SignedStatus: TypeAlias = Literal[
 
 
 class OrderTerms(Strict, frozen=True):
-    """A stop-loss or take-profit with a `price` of 0 trades at the index."""
+    """A stop-loss or take-profit with a `price` of 0 trades at the index.
+
+    A stop-loss, take-profit or close ends with the position `position_id`. With 0 it belongs to
+    whichever position it first fills against.
+    """
 
     account: Key
     side: Side
@@ -52,6 +56,7 @@ class OrderTerms(Strict, frozen=True):
     trigger_price: Price = 0
     fee_recipient: Key | None = None
     signer: Key | None = None
+    position_id: Count = 0
 
 
 class SignedOrder(Strict, frozen=True):
@@ -134,9 +139,9 @@ class Liquidate(Strict, frozen=True):
 
 
 class Vaporize(Strict, frozen=True):
-    """Close a bankrupt position against the orders (or the book), then by deleveraging.
+    """Close a bankrupt position against the orders, then the book, then by deleveraging.
 
-    Answered by `PositionVaporized`.
+    Orders that are worse than the index are passed over. Answered by `PositionVaporized`.
     """
 
     position_id: Count

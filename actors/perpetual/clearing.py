@@ -203,8 +203,8 @@ class Clearing:
     def store(self, position: Position) -> PositionChanged:
         self.positions.store(position)
         if position.contracts == 0:
-            self._undo.keep(self, "closed")
-            self.closed = [*self.closed, (position.account, position.subaccount)]
+            self.closed.append((position.account, position.subaccount))
+            self._undo.note(self.closed.pop, ())
         event = self.report(position)
         self._context.events.append(event)
         return event

@@ -1,8 +1,7 @@
 """Closes positions by force: liquidation, vaporization and deleveraging."""
 
-from fractions import Fraction
-
 from tidebook.actors.perpetual.clawback import cover_deficits
+from tidebook.actors.perpetual.deleveraging import DeleveragingQueue
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.position import Position
@@ -17,8 +16,9 @@ from tidebook.messages.signed_orders import Liquidate, SignedOrder, Vaporize
 class Sale:
     """The other side of a forced close, as far as it has got."""
 
-    def __init__(self, position: Position, wanted: int) -> None:
+    def __init__(self, position: Position, wanted: int, queue: DeleveragingQueue) -> None:
         self.position = position
+        self.queue = queue
         self.wanted = min(wanted, position.contracts)
         self.contracts = 0
         self.notional = 0
@@ -42,14 +42,16 @@ class Liquidations:
         clearing = self._clearing
         cover_deficits(self._context, clearing)
         if clearing.spec.auto_liquidate and self._engine.is_trading():
+            queue = DeleveragingQueue(clearing)
             for position_id in sorted(clearing.positions.bankrupt):
                 if (position := clearing.position_by_id(position_id)) is not None:
-                    self._vaporize(Sale(position, position.contracts), [])
+                    self._vaporize(Sale(position, position.contracts, queue), [])
             ratio, funding = clearing.spec.maintenance_margin, clearing.funding.cumulative
             for position_id in clearing.positions.below(ratio, clearing.index, funding):
                 position = clearing.position_by_id(position_id)
                 if position is not None and clearing.is_liquidatable(position):
-                    sale = Sale(position, position.contracts)
+                    sale = Sale(position, position.contracts, queue)
+                    self._cancel_owners_orders(position)
                     self._sell_to_book(sale, position.last_safe_index(0))
                     self._finish_liquidation(sale, None)
         self._engine.fire_triggers()
@@ -61,16 +63,21 @@ class Liquidations:
         position = clearing.position_by_id(command.position_id)
         if position is None:
             return Refusal(Code.NO_POSITION)
-        if command.amount == 0:
+        amount = position.contracts if command.amount is None else command.amount
+        if amount == 0 or (amount < position.contracts and amount % self._engine.rules.lot):
             return Refusal(Code.AMOUNT_PRECISION)
-        sale = Sale(position, command.amount or position.contracts)
+        sale = Sale(position, amount, DeleveragingQueue(clearing))
         if isinstance(command, Vaporize):
             if not position.bankrupt:
                 return Refusal(Code.NOT_LIQUIDATABLE, "The position is not bankrupt.")
             return self._vaporize(sale, command.orders)
         if position.bankrupt or not clearing.is_liquidatable(position):
             return Refusal(Code.NOT_LIQUIDATABLE)
-        self._sell_at_index_or_better(sale, command.orders)
+        self._cancel_owners_orders(position)
+        if command.orders:
+            self._sell_to_signed(sale, command.orders, None)
+        else:
+            self._sell_to_book(sale, clearing.index)
         if sale.is_worse_than(clearing.index):
             return Refusal(Code.WORSE_THAN_INDEX)
         return self._finish_liquidation(sale, caller) or Refusal(Code.NO_LIQUIDITY)
@@ -100,48 +107,54 @@ class Liquidations:
         self._engine.cancel_stranded()
         return event
 
-    def _vaporize(self, sale: Sale, orders: list[SignedOrder]) -> PositionVaporized | Refusal:
-        clearing, position = self._clearing, sale.position
-        self._sell_at_index_or_better(sale, orders)
-        if sale.is_worse_than(clearing.index):
-            return Refusal(Code.WORSE_THAN_INDEX)
+    def _vaporize(self, sale: Sale, orders: list[SignedOrder]) -> PositionVaporized:
+        """A caller's choice of orders can neither spend insurance's gain nor skip the book."""
+        position, index = sale.position, self._clearing.index
+        self._cancel_owners_orders(position)
+        self._sell_to_signed(sale, orders, index)
+        self._sell_to_book(sale, index)
         deleveraged = sale.left()
-        if deleveraged:
-            self._deleverage(sale)
-        left, payout = position.closing(sale.contracts, sale.notional)
-        clearing.add_insurance(payout)
-        clearing.store(left)
+        self._deleverage(sale)
+        event = self._write_off(position, sale.contracts, sale.notional, deleveraged)
+        self._engine.cancel_stranded()
+        return event
+
+    def _write_off(
+        self, position: Position, contracts: int, notional: int, deleveraged: int
+    ) -> PositionVaporized:
+        """Close contracts of a bankrupt position. What they pay belongs to insurance."""
+        left, payout = position.closing(contracts, notional)
+        self._clearing.add_insurance(payout)
+        self._clearing.store(left)
         event = PositionVaporized(
-            position.id, position.account, position.subaccount, sale.contracts, deleveraged, payout
+            position.id, position.account, position.subaccount, contracts, deleveraged, payout
         )
         self._context.events.append(event)
-        self._engine.cancel_stranded()
         return event
 
     # Finding the other side.
 
-    def _sell_at_index_or_better(self, sale: Sale, orders: list[SignedOrder]) -> None:
-        if not orders:
-            self._sell_to_book(sale, self._clearing.index)
-            return
-        self._cancel_owners_orders(sale.position)
+    def _sell_to_signed(self, sale: Sale, orders: list[SignedOrder], limit: int | None) -> None:
+        """Orders that cannot fill, or are beyond the limit, are passed over."""
         position = sale.position
         for signed in orders:
+            if sale.left() == 0:
+                break
             offer = self._signed.offer(signed)
             maker = offer.order
-            if maker is None or maker.sign != position.sign:
+            if maker is None or not offer.fillable or maker.sign != position.sign:
+                continue
+            if limit is not None and maker.sign * (maker.price - limit) < 0:
                 continue
             if (maker.funds.account, maker.funds.slot) == (position.account, position.subaccount):
                 continue
-            if contracts := min(offer.fillable, sale.left()):
-                trade = self._sell(sale, maker, contracts)
-                if isinstance(trade, Traded):
-                    self._signed.record_fill(offer.hash, maker, trade.id)
-                    self._engine.cancel_stranded()
+            trade = self._sell(sale, maker, min(offer.fillable, sale.left()))
+            if isinstance(trade, Traded):
+                self._signed.record_fill(offer, maker, trade.id)
+                self._engine.cancel_stranded()
 
     def _sell_to_book(self, sale: Sale, limit: int) -> None:
         engine = self._engine
-        self._cancel_owners_orders(sale.position)
         while sale.left() and (maker := engine.best_maker(sale.position.sign < 0, limit)):
             trade = self._sell(sale, maker, min(sale.left(), self._clearing.most_fillable(maker)))
             if isinstance(trade, Traded):
@@ -154,25 +167,25 @@ class Liquidations:
         made = self._clearing.fill(maker, contracts, maker.price, rate, False)
         if isinstance(made, Code):
             return made
+        sale.queue.changed(self._clearing.position(maker.funds.account, maker.funds.slot))
         return self._count(sale, made, contracts, maker.price, "liquidation")
 
     def _deleverage(self, sale: Sale) -> None:
         """Close at the index, with no fee, against the most profitable and leveraged first."""
         clearing, index = self._clearing, self._clearing.index
-        others = clearing.positions.on_side(-sale.position.sign)
-        settled = [other.settled(clearing.funding.cumulative) for other in others]
-        for other in sorted(settled, key=lambda other: _rank(other, index)):
-            contracts = min(sale.left(), other.contracts)
-            if contracts == 0:
-                break
-            left, payout = other.closing(contracts, contracts * index)
+        while sale.left():
+            other = sale.queue.pop(-sale.position.sign)
+            contracts, payout = min(sale.left(), other.contracts), 0
             if other.bankrupt:
-                clearing.add_insurance(payout)
-                payout = 0
-            self._engine.ledger.credit(other.account, other.subaccount, payout)
-            clearing.store(left)
-            change = -other.sign * contracts
-            made = MatchedOrder(0, other.account, "", change, payout, 0, left.contracts == 0)
+                self._cancel_owners_orders(other)
+                self._write_off(other, contracts, contracts * index, contracts)
+            else:
+                left, payout = other.closing(contracts, contracts * index)
+                self._engine.ledger.credit(other.account, other.subaccount, payout)
+                clearing.store(left)
+            sale.queue.changed(clearing.position_by_id(other.id))
+            change, done = -other.sign * contracts, contracts == other.contracts
+            made = MatchedOrder(0, other.account, "", change, payout, 0, done)
             self._count(sale, made, contracts, index, "deleverage")
 
     def _count(
@@ -190,12 +203,3 @@ class Liquidations:
         for order in self._engine.orders.of(position.account):
             if order.funds.slot == position.subaccount:
                 self._engine.close(order, "canceled", Code.LIQUIDATED)
-
-
-def _rank(position: Position, index: int) -> tuple[Fraction, int]:
-    """Profit ratio x leverage, highest first, then by id. No equity counts as one atom."""
-    score = Fraction(
-        position.profit(index) * position.contracts * index,
-        max(position.cost, 1) * max(position.equity(index), 1),
-    )
-    return -score, position.id

@@ -181,6 +181,9 @@ class MarginEngine(Engine):
         position = self.clearing.opposite_position(order)
         if order.remaining == 0:
             return Code.AMOUNT_PRECISION
+        held = self.clearing.positions.find(order.funds.account, order.funds.slot)
+        if held is not None and held.bankrupt:
+            return Code.LIQUIDATED
         if order.reduce_only and position is None:
             return Code.NO_POSITION
         if not trigger_is_valid(order, position):

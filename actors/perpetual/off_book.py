@@ -4,6 +4,7 @@ from tidebook.actors.perpetual.clearing import Failure
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.signed_orders import Offer, SignedOrders
+from tidebook.actors.perpetual.triggers import has_trigger
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.orders import MarginOptions, PlaceOrder, Side, Traded
@@ -62,10 +63,13 @@ class OffBook:
             return Refusal(Code.NO_POSITION)
         trades: list[Traded] = []
         failure: Failure | None = None
+        fresh = self._clearing.is_fresh(self._engine.context.now_ms)
         for signed in command.orders:
             if self._clearing.most_fillable(taker) == 0:
                 break
             offer = self._signed.offer(signed)
+            if offer.order is not None and not fresh:
+                offer.fillable = min(offer.fillable, self._most_without_index(offer.order))
             if offer.order is None or not offer.fillable or offer.order.buys == taker.buys:
                 continue
             trade = self._take(offer, offer.order, taker)
@@ -105,11 +109,19 @@ class OffBook:
         trade = self._clearing.trade(maker, taker, contracts, maker.price, rate, "signed", False)
         if isinstance(trade, Failure):
             return Refusal(trade.code)
-        self._signed.record_fill(left.hash, maker, trade.id)
-        self._signed.record_fill(right.hash, taker, trade.id)
+        self._signed.record_fill(left, maker, trade.id)
+        self._signed.record_fill(right, taker, trade.id)
         self._engine.context.events.append(OrdersMatched(left.hash, right.hash, contracts))
         self._engine.cancel_stranded()
         return trade
+
+    def _most_without_index(self, maker: MarginOrder) -> int:
+        """While the index is stale, a signed order only reduces and no trigger is trusted.
+
+        Otherwise a loser could sign an order now, and hand its position to a thinner margin.
+        """
+        position = self._clearing.opposite_position(maker)
+        return 0 if position is None or has_trigger(maker) else position.contracts
 
     def _taker(
         self, request: Request, side: Side, amount: int, options: MarginOptions
@@ -126,6 +138,6 @@ class OffBook:
         contracts = min(offer.fillable, clearing.most_fillable(taker))
         trade = clearing.trade(maker, taker, contracts, maker.price, rate, "signed", True)
         if isinstance(trade, Traded):
-            self._signed.record_fill(offer.hash, maker, trade.id)
+            self._signed.record_fill(offer, maker, trade.id)
             self._engine.cancel_stranded()
         return trade

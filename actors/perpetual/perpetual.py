@@ -14,6 +14,7 @@ from tidebook.actors.perpetual.liquidation import Liquidations
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.matching import NO_OPTIONS, MarginEngine, margin_order
 from tidebook.actors.perpetual.off_book import OffBook
+from tidebook.actors.perpetual.position import Position
 from tidebook.actors.perpetual.signed_orders import SignedOrders
 from tidebook.actors.states import Followup, PerpetualState
 from tidebook.actors.timers import FUNDING, SIGNED_ORDER_EXPIRY, Timer
@@ -131,16 +132,26 @@ class Perpetual(Market):
             return Refusal(Code.LIQUIDATED)
         change = command.amount
         if isinstance(command, RemoveMargin):
-            if not clearing.is_fresh(self.context.now_ms):
-                return Refusal(Code.STALE_INDEX)
             change = -change
-            left = position.margin + change + min(position.profit(clearing.index), 0)
-            if left * MILLION < position.contracts * clearing.index * clearing.spec.initial_margin:
-                return Refusal(Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE)
+            if code := self._check_removal(position.changed(margin=change)):
+                return Refusal(code)
         funds = ledger.balance(account, command.subaccount)
         ledger.assume(funds, change)
         ledger.change(funds, -change, 0)
         return clearing.store(position.changed(margin=change))
+
+    def _check_removal(self, left: Position) -> Code | None:
+        """Margin leaves only while a liquidation could follow. Profit counts as zero."""
+        index, ratio = self.clearing.index, self.clearing.spec.initial_margin
+        if self.margins.is_halted():
+            return Code.MARKET_PAUSED
+        if not self.clearing.is_fresh(self.context.now_ms):
+            return Code.STALE_INDEX
+        if min(left.margin, left.equity(index)) * MILLION < left.contracts * index * ratio:
+            return Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE
+        if left.margin * MILLION < left.cost * ratio:
+            return Code.INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE
+        return None
 
     def _insure(self, account: bytes, amount: int) -> Reply:
         if amount == 0:

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from tidebook.actors.book.balance import Balance
-from tidebook.actors.perpetual.margin import MarginOrder
+from tidebook.actors.perpetual.margin import CLOSING_KINDS, MarginOrder
 from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.triggers import is_triggered, trigger_is_valid
 from tidebook.actors.states import SignedProgress
@@ -36,6 +36,8 @@ class Offer:
         self.order: MarginOrder | None = None
         self.status: SignedStatus = "INVALID"
         self.fillable = 0
+        self.position_id = 0
+        """The position that a reduce-only order closes."""
 
     def state(self) -> OrderState:
         return OrderState(self.hash, self.status, self.filled, self.fillable, self.valid_signature)
@@ -61,7 +63,14 @@ class SignedOrders:
         if terms is None or not self._is_valid(terms):
             return offer
         order = offer.order = self._order_from(terms, progress, index)
-        if progress.canceled or terms.nonce < self._context.registry.nonce_floor(terms.account):
+        outlived = False
+        if order.reduce_only:
+            position = self._clearing.opposite_position(order)
+            offer.position_id = 0 if position is None else position.id
+            tied_to = terms.position_id or progress.position_id
+            outlived = order.remaining > 0 and tied_to not in (0, offer.position_id)
+        floor = self._context.registry.nonce_floor(terms.account)
+        if progress.canceled or outlived or terms.nonce < floor:
             offer.status = "CANCELLED"
         elif order.remaining == 0:
             offer.status = "FULLY_FILLED"
@@ -79,9 +88,11 @@ class SignedOrders:
             offer.order.funds = self._engine.ledger.balance(funds.account, funds.slot)
         return offer
 
-    def record_fill(self, digest: bytes, order: MarginOrder, trade_id: int) -> None:
+    def record_fill(self, offer: Offer, order: MarginOrder, trade_id: int) -> None:
+        digest, fees = offer.hash, order.fee_millionths
         self._remember(
-            digest, SignedProgress(order.expires_at_ms, order.filled, order.fee_millionths)
+            digest,
+            SignedProgress(order.expires_at_ms, order.filled, fees, False, offer.position_id),
         )
         account, subaccount = order.funds.account, order.funds.slot
         self._context.events.append(
@@ -138,6 +149,8 @@ class SignedOrders:
     def _is_valid(self, terms: OrderTerms) -> bool:
         rules = self._engine.rules
         if terms.amount == 0 or terms.amount % rules.lot or terms.price % rules.tick:
+            return False
+        if terms.position_id and terms.kind not in CLOSING_KINDS:
             return False
         if terms.price == 0:
             return terms.kind in ("stop_loss", "take_profit")
@@ -207,4 +220,4 @@ class SignedOrders:
         while low < high:
             middle = (low + high + 1) // 2
             low, high = (middle, high) if cost(middle) <= free else (low, middle - 1)
-        return low
+        return low if low == opening else low - low % self._engine.rules.lot

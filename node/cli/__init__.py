@@ -1,17 +1,33 @@
 """The `tidebook` command."""
 
 import sys
+from collections.abc import Callable
+from typing import Final
 
 import typer
 
 from tidebook.messages.errors import TidebookError
+from tidebook.node.cli.output import warn
+
+# In the order of the help. A function is a command, and a `Typer` is a group of them.
+_COMMANDS: Final[list[tuple[str, Callable[..., None] | typer.Typer]]] = [
+    # Running a network.
+    # Trading.
+]
 
 app = typer.Typer(
     help="A self-hosted exchange with spot and perpetual order books.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+for _name, _command in _COMMANDS:
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name)(_command)
 
 
 def main() -> None:
@@ -19,5 +35,5 @@ def main() -> None:
     try:
         app(prog_name="tidebook")
     except TidebookError as error:
-        print(f"error: {error}", file=sys.stderr)
+        warn(f"error: {error}")
         sys.exit(1)

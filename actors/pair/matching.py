@@ -16,7 +16,7 @@ from tidebook.actors.pair.settlement import (
     fee_rate,
     settle,
 )
-from tidebook.actors.pair.walk import Walk
+from tidebook.actors.pair.walk import Walk, base_cap
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.markets import AuctionMode, PairSpec
@@ -93,6 +93,8 @@ class SpotEngine(Engine):
         if order.type == "market":
             best = opposite.best()
             if best is None:
+                if order.time_in_force == "FOK":
+                    return Refusal(Code.FOK_NOT_FILLED)
                 return self.emit(order, "rejected", Code.NO_LIQUIDITY)
             price, limit = best.price, self.bound_on_arrival(order, best.price)
         cost = self.pricing.cost(self._capped(order, options, price), price)
@@ -162,7 +164,7 @@ class SpotEngine(Engine):
         if not options.quote_amount:
             return order.remaining
         affordable = self.pricing.affordable(options.quote_amount, price, self.rules.lot)
-        return min(affordable, order.remaining or affordable)
+        return min(affordable, base_cap(order, self.rules.lot))
 
     def _proceeds(self, order: Order, options: SpotOptions, walk: Walk) -> int:
         """What the walk's fills bring in, after the exchange's and the router's fees."""
@@ -185,10 +187,8 @@ class SpotEngine(Engine):
     def _check_auction_order(self, order: Order, options: SpotOptions) -> Code | None:
         if order.type == "market":
             return Code.MARKET_ORDER_IN_AUCTION
-        if options.book == "router":
-            return Code.ORDER_TYPE_DISABLED
         order.time_in_force = "GTC"
-        return None
+        return Code.ORDER_TYPE_DISABLED if options.book == "router" else None
 
     def _check_options(
         self, request: Request, terms: PlaceOrder, options: SpotOptions

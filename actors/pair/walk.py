@@ -3,8 +3,14 @@
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.pair.pricing import Pricing
+from tidebook.messages import limits
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import SelfTradeMode, SpotOptions
+
+
+def base_cap(order: Order, lot: int) -> int:
+    """An order that gives only a quote amount is still held to the limit on amounts."""
+    return order.remaining or limits.MAX_AMOUNT // lot * lot
 
 
 class Walk:
@@ -15,6 +21,7 @@ class Walk:
         self._options = options
         self._pricing = pricing
         self._lot = lot
+        self._base_cap = base_cap(taker, lot)
         self._first_price = 0
         self.steps: list[tuple[Order, int, int]] = []
         self.fills = 0
@@ -48,12 +55,13 @@ class Walk:
             payable = wanted
             if budget is not None:
                 left = max(budget - self.cost - gas_fee * (self.fills + 1), 0)
-                payable = min(wanted, self._pricing.affordable(left, price, self._lot))
+                if self._pricing.cost(min(wanted, maker.remaining), price) > left:
+                    payable = self._pricing.affordable(left, price, self._lot)
             self.stopped_by = self._meet(maker, payable, stp, max_fills)
             if self.stopped_by is not None:
                 break
             amount = self.steps[-1][1]
-            if amount == wanted and (amount < maker.remaining or self.amount == taker.remaining):
+            if amount == wanted and (amount < maker.remaining or self.amount == self._base_cap):
                 return
             if 0 < amount < maker.remaining:
                 self.stopped_by = Code.INSUFFICIENT_FUNDS
@@ -92,14 +100,14 @@ class Walk:
 
     def _wanted(self, price: int) -> int:
         """What the base and quote caps leave, at this price."""
-        base_left = self._taker.remaining - self.amount
+        base_left = self._base_cap - self.amount
         quote_cap = self._options.quote_amount
         if not quote_cap:
             return base_left
         affordable = self._pricing.affordable(quote_cap - self.cost, price, self._lot)
         if self._pricing.cost(affordable, price) == 0:
             return 0
-        return min(base_left, affordable) if self._taker.remaining else affordable
+        return min(base_left, affordable)
 
     def _why_not_rest(self, more_liquidity: bool) -> Code | None:
         taker = self._taker

@@ -62,12 +62,10 @@ class Desk:
                 self._tidy(account)
                 return None
         self._tidy(account)
-        if isinstance(reply, Refusal):
-            return reply
-        self.next_order_id += _new_orders(command)
-        if request.router is None:
-            return reply
-        return self.custody.pay_back(request_id, account, reply)
+        if not isinstance(reply, Refusal):
+            self.next_order_id += _new_orders(command)
+        # External funds always come by a deposit, so there is nothing to pay back here.
+        return reply
 
     def deposit_ended(self, deposit: CreditDeposit, refusal: Refusal | None, faulty: bool) -> None:
         account = deposit.account
@@ -165,10 +163,11 @@ class Desk:
             self._engine.close(old, "canceled", Code.REPLACED)
 
     def _deposit(self, request: Request, command: Deposit) -> Reply:
-        slot = self._context.registry.check_signer(request) or self.custody.slot_for(command)
-        if isinstance(slot, Refusal):
-            return slot
+        # Once the funds have come, nothing that changed meanwhile can refuse them.
         if not self._engine.funded:
+            slot = self._context.registry.check_signer(request) or self.custody.slot_for(command)
+            if isinstance(slot, Refusal):
+                return slot
             balance = self._ledger.balance(request.account, slot)
             self._ledger.assume(balance, balance.free + command.amount)
         return Deposited(request.account, command.token, command.amount, command.subaccount)
@@ -209,10 +208,13 @@ class Desk:
         return None
 
     def _cancel_at_once(self, request: Request, entry: Entry) -> Result:
-        if isinstance(entry, CancelOrder):
-            found = self.parking.find(request.account, entry.order)
-            if found is not None:
-                return self.parking.close(found[0], found[1], "canceled", None)
+        """A client id reaches every order that bears it: the open one and its successors."""
+        account = request.account
+        if isinstance(entry, CancelOrder) and (found := self.parking.named(account, entry.order)):
+            if (order := self._engine.orders.find(account, entry.order)) is not None:
+                self._engine.close(order, "canceled", None)
+            closed = [self.parking.close(parked, old, "canceled", None) for parked, old in found]
+            return closed[-1]
         result = run_entry(self._engine, request, entry, 0)
         if isinstance(result, Refusal):
             raise BrokenInvariant("a cancel never reverts")
@@ -220,15 +222,15 @@ class Desk:
 
     def _park(self, request_id: bytes, request: Request) -> Parked:
         parked = Parked(request_id, request, self.next_order_id)
+        self.parking.add(parked)
         for entry in _entries_of(request.command):
             if not makes_order(entry):
                 continue
             if (terms := self._terms_in(request, entry)) is not None:
                 funds = Balance(request.account, 0)
                 order = Order(self.next_order_id, terms, funds, request.nonce, self._context.now_ms)
-                parked.orders[order.id] = self._engine.emit(order, "pending", None)
+                self.parking.announce(parked, self._engine.emit(order, "pending", None))
             self.next_order_id += 1
-        self.parking.add(parked)
         return parked
 
     def _terms_in(self, request: Request, entry: Entry) -> PlaceOrder | None:

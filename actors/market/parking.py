@@ -34,39 +34,71 @@ class Parking:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.queues: dict[bytes, deque[Parked]] = {}
+        # Pending orders only. A queue can hold far too many to search for each cancel.
+        self._by_id: dict[int, Parked] = {}
+        self._by_client_id: dict[tuple[bytes, str], dict[int, Parked]] = {}
 
     def add(self, parked: Parked) -> None:
         self.queues.setdefault(parked.request.account, deque()).append(parked)
 
+    def announce(self, parked: Parked, order: OrderChanged) -> None:
+        """Keep the report of one of a parked request's orders."""
+        parked.orders[order.id] = order
+        if order.status == "pending":
+            self._by_id[order.id] = parked
+            if order.client_id:
+                key = order.account, order.client_id
+                self._by_client_id.setdefault(key, {})[order.id] = parked
+
     def pop(self, account: bytes) -> None:
-        self.queues[account].popleft()
+        for order in self.queues[account].popleft().pending():
+            self._forget(order)
         if not self.queues[account]:
             del self.queues[account]
 
-    def pending(self, account: bytes | None) -> Iterator[tuple[Parked, OrderChanged]]:
-        """One account's pending orders, oldest first, or everyone's."""
-        for owner in self.queues if account is None else [account]:
-            for parked in self.queues.get(owner, ()):
-                for order in parked.pending():
-                    yield parked, order
+    def pending(self, account: bytes) -> Iterator[tuple[Parked, OrderChanged]]:
+        """Oldest first."""
+        for parked in self.queues.get(account, ()):
+            for order in parked.pending():
+                yield parked, order
+
+    def named(self, account: bytes, reference: int | str) -> list[tuple[Parked, OrderChanged]]:
+        """The account's pending orders with this id or client id, oldest first."""
+        if isinstance(reference, str):
+            bearers = self._by_client_id.get((account, reference), {})
+            return [(parked, parked.orders[order_id]) for order_id, parked in bearers.items()]
+        found = self.find(account, reference)
+        return [] if found is None else [found]
 
     def find(
         self, account: bytes | None, reference: int | str
     ) -> tuple[Parked, OrderChanged] | None:
-        """The newest pending order with this id or client id."""
-        found = None
-        for parked, order in self.pending(account):
-            if reference and reference in (order.id, order.client_id):
-                found = parked, order
-        return found
+        """The newest pending order with this id or client id. An id needs no account."""
+        if isinstance(reference, str):
+            bearers = self._by_client_id.get((account or b"", reference))
+            order_id = next(reversed(bearers)) if bearers else 0
+        else:
+            order_id = reference
+        parked = self._by_id.get(order_id)
+        if parked is None or account not in (None, parked.request.account):
+            return None
+        return parked, parked.orders[order_id]
 
     def close(
         self, parked: Parked, order: OrderChanged, status: Status, reason: Code | None
     ) -> OrderChanged:
         closed = replace(order, status=status, reason=reason, updated_at_ms=self._context.now_ms)
         parked.orders[order.id] = closed
+        self._forget(order)
         self._context.events.append(closed)
         return closed
+
+    def _forget(self, order: OrderChanged) -> None:
+        if self._by_id.pop(order.id, None) is not None and order.client_id:
+            key = order.account, order.client_id
+            del self._by_client_id[key][order.id]
+            if not self._by_client_id[key]:
+                del self._by_client_id[key]
 
     def state(self) -> list[ParkedState]:
         return [
@@ -87,7 +119,8 @@ class Parking:
     def restore(self, states: list[ParkedState]) -> None:
         for state in states:
             parked = Parked(state.request_id, state.request, state.first_order_id)
-            parked.orders = {order.id: order for order in state.orders}
+            for order in state.orders:
+                self.announce(parked, order)
             parked.bounds = dict(state.bounds)
             parked.deposits, parked.awaited = state.deposits, state.awaited
             parked.refusal = state.refusal

@@ -219,7 +219,10 @@ class Factory(Actor):
             if command.floor <= floor:
                 return Refusal(Code.NONCE_TOO_LOW, f"The floor is already {floor}.")
             return self._push(NonceRaised(account, command.floor))
-        if command.bound and len(self._signers_of(account)) >= limits.MAX_SIGNER_KEYS:
+        if (
+            command.bound
+            and len({*self._signers_of(account), command.key}) > limits.MAX_SIGNER_KEYS
+        ):
             return Refusal(Code.LIMIT_REACHED, "The account has too many signer keys.")
         return self._push(SignerSet(account, command.key, command.bound))
 

@@ -117,7 +117,8 @@ class FToken(Actor):
 
     def _approve(self, owner: bytes, command: Approve) -> Done | Refusal:
         granted = self.allowances.get(owner, {})
-        if command.spender not in granted and len(granted) >= limits.MAX_ALLOWANCES:
+        is_new = command.amount > 0 and command.spender not in granted
+        if is_new and len(granted) >= limits.MAX_ALLOWANCES:
             return Refusal(Code.LIMIT_REACHED, "The wallet approves too many spenders.")
         self._allow(owner, command.spender, command.amount)
         self.context.events.append(Approved(owner, command.spender, command.amount))

@@ -11,6 +11,8 @@ _SCALE: Final = 8
 def normalize_price(price: Number, version: int, amount_decimals: int, price_decimals: int) -> int:
     """The integer that an order of `version` carries. Raises `Inexact` for a price too fine."""
     normalized = to_atoms(price, _exponent(version, amount_decimals, price_decimals))
+    if normalized <= 0:
+        raise ValueError(f"a price must be positive, and {price} is not")
     zeros = max(0, price_decimals - amount_decimals)
     if version < 4 and normalized % 10**zeros:
         raise Inexact(f"the last {zeros} digits of the normalized price {normalized} must be zero")

@@ -20,6 +20,7 @@ NEGATIVE_EXTENSION: Final = 2
 
 _AMOUNT_BYTES: Final = limits.MAX_AMOUNT.bit_length() // 8
 _encoder: Final = msgspec.msgpack.Encoder()
+_skimmer: Final = msgspec.msgpack.Decoder(msgspec.Raw)
 
 
 class Malformed(ValueError):
@@ -52,6 +53,8 @@ class Decoder(Generic[T]):
             except msgspec.ValidationError as error:
                 if "got `ext`" not in str(error):
                     raise
+                # msgpack allocates each array at its declared length, so those must be true.
+                _skimmer.decode(data)
                 plain = msgpack.unpackb(data, ext_hook=self._read_extension)
                 value = msgspec.convert([plain], self._box, builtin_types=(bytes,)).value
         except (msgspec.MsgspecError, ValueError, TypeError, RecursionError) as error:

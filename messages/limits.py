@@ -67,3 +67,18 @@ MAX_CALLS_PER_CONNECTION: Final = 2_048
 
 MAX_CALLS_PER_ACTOR: Final = 8_192
 """Unanswered calls to one actor. Cancels may use twice as many."""
+
+RESERVED_CALLS: Final = 16
+"""Unanswered calls that a connection may have, however many other connections have."""
+
+CALL_BYTES: Final = 32 * 1024
+"""A call counts once more against the limits on calls for each of these in its frame."""
+
+MAX_UNREAD_BYTES_PER_CONNECTION: Final = 32 * 1024 * 1024
+"""Large answers that one connection has not read."""
+
+MAX_UNREAD_BYTES_PER_NODE: Final = 256 * 1024 * 1024
+"""Large answers that no connection has read. Beyond it, each may have one."""
+
+MAX_CANDLES_SUMMED: Final = 100_000
+"""Stored candles, of a second, a minute or an hour, that the answer to one query is made from."""

@@ -20,20 +20,22 @@ from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.history import EventPage, GetEvents, GetTicker, HistoryQuery
-from tidebook.messages.letters import Mail
+from tidebook.messages.letters import Genesis, Letter, Mail
 from tidebook.messages.markets import GetBook
 from tidebook.messages.nodes import EMPTY_JOURNAL, RECOVERING, ActorStatus
 from tidebook.messages.outcomes import Refusal
 from tidebook.node.history.historian import CatchUp, Historian, Inquiry, Progress
 from tidebook.node.hosting.reports import Report, Reporter, Vouch
 from tidebook.node.hosting.runner import Released, Runner, Submission, Work
-from tidebook.node.journal.interface import Journal, JournalUnavailable, Store
+from tidebook.node.journal.interface import Journal, JournalUnavailable, Store, damaged
 
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES: Final = 256 * 1024
 _BATCH_ITEMS: Final = 1_024
 _IDLE_S: Final = 0.2
+_READING_S: Final = 0.005
+"""For queries between two batches, so that reads, which are free, cannot hold up orders."""
 
 
 class Question(NamedTuple):
@@ -87,7 +89,8 @@ class Host(pykka.ThreadingActor):
         self._store = store
         self._index_folder = index_folder
         self._context = context
-        self._reporter = Reporter(context)
+        self._reporter: Reporter | None = None
+        self._questions: deque[Question] = deque()
         self._journal: Journal | None = None
         self._runner: Runner | None = None
         self._historian: pykka.ActorRef[Historian] | None = None
@@ -105,7 +108,7 @@ class Host(pykka.ThreadingActor):
                 runner.courier.is_waiting() or runner.has_timer_due(wall_clock_ms())
             ):
                 self._serve(runner, [])
-            while self._tray.tasks:
+            while self._tray.tasks or self._questions:
                 self._serve(runner, self._take_batch())
                 self._worked_at = time.monotonic()
             self._index_a_little(runner)
@@ -125,14 +128,25 @@ class Host(pykka.ThreadingActor):
                 log.warning("No snapshot of %s: %s", self._address, error)
         if self._journal is not None:
             self._journal.close()
-        self._reporter.close()
+        if self._reporter is not None:
+            self._reporter.close()
 
     def _recover(self) -> Runner:
         self._journal = self._store.open(self._address)
         self._runner = Runner(self._address, self._journal)
+        self._check_network(self._runner)
         self._serve(self._runner, [])
         log.info("%s runs from record %d", self._address, self._runner.machine.position)
         return self._runner
+
+    def _check_network(self, runner: Runner) -> None:
+        """The Factory's first task is the genesis that the node was started with."""
+        actor, first = runner.machine.actor, self._tray.tasks[0] if self._tray.tasks else None
+        genesis = first.body if isinstance(first, Letter) else None
+        if actor is None or not isinstance(genesis, Genesis):
+            return
+        if genesis.network_id != actor.context.registry.network_id:
+            raise damaged(self._address, "it is of another network than the genesis file")
 
     def _fail(self, error: TidebookError) -> None:
         self._runner = None
@@ -155,28 +169,41 @@ class Host(pykka.ThreadingActor):
         if addresses.is_market(self._address) and self._progress.is_due(position):
             idle = time.monotonic() - self._worked_at > _IDLE_S
             self._progress.asked = True
-            self._history().tell(CatchUp(position, idle))
+            if not self._tell_historian(CatchUp(position, idle)):
+                self._progress.asked = False
 
     def _serve(self, runner: Runner, batch: list[Task]) -> None:
         work: list[Work] = []
-        reads: list[Question | Probe] = []
+        probes: list[Probe] = []
         for task in batch:
-            if isinstance(task, (Question, Probe)):
-                reads.append(task)
+            if isinstance(task, Question):
+                self._questions.append(task)
+            elif isinstance(task, Probe):
+                probes.append(task)
             else:
                 work.append(task)
         clock_ms = wall_clock_ms()
         report = self._report_of(runner, runner.step(work, clock_ms))
-        for read in reads:
-            if isinstance(read, Probe):
-                actor = runner.machine.actor
-                found = actor is not None and has_stake(actor, read.account)
-                report.vouches.append(Vouch(read.node, read.account, self._address, found))
-            elif (reply := self._answer(runner, read, clock_ms)) is not None:
-                report.answers.append((read.ticket, encode(reply)))
+        actor = runner.machine.actor
+        for probe in probes:
+            found = actor is not None and has_stake(actor, probe.account)
+            report.vouches.append(Vouch(probe.node, probe.account, self._address, found))
+        if self._questions:
+            self._answer_some(runner, clock_ms, report)
         self._tray.status = _status_of(runner)
+        # Opened here, so that a lack of descriptors fails this host and not the gateway.
+        self._reporter = self._reporter or Reporter(self._context)
         self._reporter.send(report)
         runner.snapshot_if_due()
+
+    def _answer_some(self, runner: Runner, clock_ms: int, report: Report) -> None:
+        deadline = time.monotonic() + _READING_S
+        while self._questions:
+            question = self._questions.popleft()
+            if (reply := self._answer(runner, question, clock_ms)) is not None:
+                report.answers.append((question.ticket, encode(reply)))
+            if time.monotonic() > deadline:
+                return
 
     def _report_of(self, runner: Runner, released: Released) -> Report:
         by_target: dict[str, list[Mail]] = {}
@@ -204,15 +231,21 @@ class Host(pykka.ThreadingActor):
             return EventPage([], sequence)
         top = runner.answer(GetBook(1), clock_ms) if isinstance(query, GetTicker) else None
         now_ms, position = actor.time_at(clock_ms), runner.machine.position
-        self._history().tell(Inquiry(question.ticket, query, position, sequence, now_ms, top))
-        return None
+        if self._tell_historian(Inquiry(question.ticket, query, position, sequence, now_ms, top)):
+            return None
+        return Refusal(Code.UNAVAILABLE, "The node has no descriptor or thread left for history.")
 
-    def _history(self) -> pykka.ActorRef[Historian]:
+    def _tell_historian(self, message: Inquiry | CatchUp) -> bool:
+        """False if it cannot be started, which is no reason to stop trading."""
         if self._historian is None or not self._historian.is_alive():
-            self._historian = Historian.start(
-                self._address, self._store, self._index_folder, self._progress, self._context
-            )
-        return self._historian
+            try:
+                self._historian = Historian.start(
+                    self._address, self._store, self._index_folder, self._progress, self._context
+                )
+            except (zmq.ZMQError, RuntimeError):
+                return False
+        self._historian.tell(message)
+        return True
 
 
 def _status_of(runner: Runner) -> ActorStatus:

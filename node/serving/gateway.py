@@ -9,6 +9,7 @@ from typing import Final
 
 import zmq
 
+from tidebook.messages import limits
 from tidebook.node.hosting.reports import REPORT
 from tidebook.node.journal.interface import Store
 from tidebook.node.serving.calls import Caller
@@ -51,7 +52,7 @@ class Gateway:
             sockets.close()
 
     def _read_clients(self) -> None:
-        socket = self._sockets.clients
+        socket, size = self._sockets.clients, 0
         for _ in range(_BURST):
             connection = socket.recv(_NO_WAIT)
             part = socket.recv(copy=False)
@@ -60,6 +61,9 @@ class Gateway:
                 # A call is one frame. The empty one in its place is refused as malformed.
                 part, frame = socket.recv(copy=False), b""
             self.switchboard.on_call(Caller(self._node, connection), frame)
+            # Large frames take long to read, and answers should not wait for many of them.
+            if (size := size + len(frame)) > limits.MAX_FRAME_BYTES:
+                return
 
     def _read_reports(self) -> None:
         for _ in range(_BURST):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import resource
+from contextlib import suppress
 from typing import TYPE_CHECKING, Final
 
 import zmq
@@ -36,7 +38,10 @@ class Sockets:
 
     def __init__(self, settings: NodeSettings) -> None:
         self._settings = settings
+        _allow_many_descriptors()
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        # Each actor's host and historian have one. The default is 1,023 in all.
+        self.context.set(zmq.MAX_SOCKETS, 3 * limits.MAX_ACTORS)
         self.context.setsockopt(zmq.LINGER, 0)
         self._authenticator = self._authenticate() if self._needs_keys() else None
         self.reports = self.context.socket(zmq.PULL)
@@ -117,10 +122,19 @@ class Sockets:
             socket.connect(peer.address)
 
 
+def _allow_many_descriptors() -> None:
+    """A connection takes one and an actor about ten, and the usual soft limit is 1,024."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
 def _bind(socket: zmq.Socket[bytes], address: str) -> None:
     socket.ipv6 = "[" in address
     try:
         socket.bind(address)
     except zmq.ZMQError as error:
-        message = f"Cannot listen on {address}: {zmq.strerror(error.errno or 0)}. Choose another port."
+        message = (
+            f"Cannot listen on {address}: {zmq.strerror(error.errno or 0)}. Choose another port."
+        )
         raise TidebookError("CANNOT_LISTEN", message) from None

@@ -29,7 +29,9 @@ from tidebook.node.serving.admission import Admission
 from tidebook.node.serving.calls import Caller, Calls
 from tidebook.node.serving.directory import HEARTBEAT_S, Directory
 from tidebook.node.serving.hosts import Hosts
+from tidebook.node.serving.outbox import Outbox
 from tidebook.node.serving.sockets import Sockets
+from tidebook.node.serving.turns import Turns
 from tidebook.node.settings import NodeSettings
 
 _MORE: Final = int(zmq.SNDMORE)
@@ -47,6 +49,8 @@ class Switchboard:
         self._bus = bus.Bus(genesis.network_id, self._node, sockets.to_peers)
         self._directory = Directory(self._node, len(settings.peers))
         self._admission = Admission()
+        self._turns = Turns()
+        self._outbox = Outbox(sockets.clients)
         self._heartbeat_at = 0.0
         self._announced: list[tuple[str, str]] = []
         self.hosts = Hosts(store, genesis, Path(settings.folder), sockets.context)
@@ -70,7 +74,7 @@ class Switchboard:
         if not isinstance(call, Call):
             self._refuse(caller, *call)
         elif call.target in self.hosts.running:
-            if refusal := self._take(caller, call):
+            if refusal := self._take(caller, call, len(frame)):
                 self._refuse(caller, call.id, refusal)
         elif call.target == addresses.NODE:
             self._send(caller, call.id, encode(self._answer_for_node(call)))
@@ -83,13 +87,15 @@ class Switchboard:
         else:
             self._refuse(caller, call.id, self._directory.why_unreachable(call.target))
 
-    def _take(self, caller: Caller, call: Call) -> Refusal | None:
+    def _take(self, caller: Caller, call: Call, frame_bytes: int) -> Refusal | None:
         target, body, calls = call.target, call.body, self.calls
         has_room = calls.has_room(caller, target, 1)
         if not isinstance(body, Signed):
             if not has_room:
                 return _BUSY
-            self.hosts.give(target, Question(calls.take(caller, call.id, target), body))
+            question = Question(calls.take(caller, call.id, target, frame_bytes), body)
+            if self._turns.enter(caller, target, question):
+                self.hosts.give(target, question)
             return None
         # Under load this decides before the costly signature check, and only a cancel goes on.
         if not has_room and not (calls.has_room(caller, target, 2) and _is_cancel(body)):
@@ -100,9 +106,9 @@ class Switchboard:
         opened = Opened(*unsealed)
         account = opened.request.account
         known = account in self._admission.known
-        if not known and not self._admission.has_room(account):
+        if not (known or self._admission.has_room(account) or calls.has_reserve(caller)):
             return _BUSY
-        submission = Submission(calls.take(caller, call.id, target), opened, body)
+        submission = Submission(calls.take(caller, call.id, target, frame_bytes), opened, body)
         if known:
             self.hosts.give(target, submission)
         elif self._admission.hold(target, submission, self._everyone(), time.monotonic()):
@@ -147,7 +153,7 @@ class Switchboard:
             if isinstance(message, bus.Forwarded):
                 self.on_call(Caller(sender, message.connection), message.frame)
             elif isinstance(message, bus.Returned):
-                self._to_client(message.connection, message.frame)
+                self._outbox.send(message.connection, message.frame)
             elif isinstance(message, bus.Published):
                 self._publish(message.address, message.batch)
             elif isinstance(message, bus.Post):
@@ -167,6 +173,7 @@ class Switchboard:
         now = time.monotonic()
         self._supervise(now)
         self._directory.refresh(now)
+        self._outbox.tidy()
         for _, late in self._admission.expire(now):
             detail = "An actor that may hold the account's funds is not answering."
             self._end(late.ticket, encode(Refusal(Code.UNAVAILABLE, detail)))
@@ -226,18 +233,16 @@ class Switchboard:
     def _end(self, ticket: int, reply: bytes) -> None:
         if (call := self.calls.end(ticket)) is not None:
             self._send(call[0], call[1], reply)
+        # If the host has gone, the next question is being answered too.
+        if (turn := self._turns.leave(ticket)) is not None and turn[0] in self.hosts.running:
+            self.hosts.give(*turn)
 
     def _send(self, caller: Caller, call_id: int, reply: bytes) -> None:
         frame = encode(Answer(call_id, reply))
         if caller.node == self._node:
-            self._to_client(caller.connection, frame)
+            self._outbox.send(caller.connection, frame)
         else:
             self._bus.send(caller.node, bus.Returned(caller.connection, frame))
-
-    def _to_client(self, connection: bytes, frame: bytes) -> None:
-        # A ROUTER drops what a client does not read, so such a client holds up nobody.
-        self._sockets.clients.send(connection, _MORE)
-        self._sockets.clients.send(frame)
 
 
 def _is_cancel(signed: Signed) -> bool:

@@ -31,7 +31,7 @@ from tidebook.messages.history import (
 from tidebook.messages.markets import BookPage, GetOrder, OrderPage
 from tidebook.messages.outcomes import Refusal
 from tidebook.node.history.events import events_after
-from tidebook.node.history.index import Index
+from tidebook.node.history.index import Index, TooManyCandles
 from tidebook.node.hosting.reports import Report, Reporter
 from tidebook.node.journal.interface import Archive, JournalReader, damaged
 from tidebook.node.journal.records import open_record, record_at
@@ -165,7 +165,7 @@ class Historian(pykka.ThreadingActor):
         self._path.parent.mkdir(parents=True, exist_ok=True)
         index = self._index = Index(self._path)
         if index.position and (
-            index.position > journal.head()
+            not 0 < index.position <= journal.head()
             or record_at(self._address, journal, index.position)[0].hash != index.hash
         ):
             raise sqlite3.DatabaseError("it is of another journal")
@@ -188,7 +188,11 @@ def _look_up(index: Index, inquiry: Inquiry) -> Reply:
     if isinstance(query, GetTrades):
         return TradePage(index.trades(query))
     if isinstance(query, GetCandles):
-        return CandlePage(index.candles(query))
+        try:
+            return CandlePage(index.candles(query))
+        except TooManyCandles:
+            detail = "Ask for fewer candles, or for an interval of whole minutes or hours."
+            return Refusal(Code.LIMIT_REACHED, detail)
     if not isinstance(top, BookPage):
         return Refusal(Code.UNSUPPORTED)
     last = [trade.price for trade in index.trades(GetTrades(limit=1))]

@@ -5,7 +5,7 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Final
@@ -13,6 +13,7 @@ from urllib.parse import quote, unquote
 
 from tidebook.messages.errors import TidebookError
 from tidebook.node.journal.interface import Fenced, JournalUnavailable, damaged, too_new
+from tidebook.node.journal.roster import Roster
 
 SCHEMA_VERSION: Final = 1
 _SCHEMA: Final = f"""
@@ -34,6 +35,11 @@ _FILE_NAME: Final = re.compile(r"(.+)\.[0-9a-f]{8}\.db")
 def file_name(address: str) -> str:
     """The hash keeps `eth` and `ETH` apart on a file system that ignores case."""
     return f"{quote(address, safe='')}.{sha256(address.encode()).hexdigest()[:8]}.db"
+
+
+def _address_in(name: str) -> str | None:
+    match = _FILE_NAME.fullmatch(name)
+    return unquote(match[1]) if match and file_name(unquote(match[1])) == name else None
 
 
 class SqliteReader:
@@ -77,7 +83,7 @@ class SqliteReader:
                 parts = self._db.execute(query, (position,)).fetchall()
                 if parts:
                     yield b"".join(data or b"" for (data,) in parts)
-        except sqlite3.DatabaseError:
+        except (sqlite3.DatabaseError, UnicodeDecodeError):
             # The records alone are enough.
             return
 
@@ -112,6 +118,10 @@ class SqliteJournal(SqliteReader):
     """
 
     def __init__(self, address: str, path: Path) -> None:
+        if path.exists():
+            open_checked(address, path).close()
+        elif noted_head(path):
+            raise damaged(address, f"{path} is missing")
         super().__init__(address, path, "rwc")
         try:
             with self._translated():
@@ -122,7 +132,6 @@ class SqliteJournal(SqliteReader):
                     self._db.executescript(_SCHEMA)
                     self._version = SCHEMA_VERSION
                 self._head = self.head()
-                check_complete(address, path, self._head)
                 self._mark = os.open(path.with_suffix(".head"), os.O_RDWR | os.O_CREAT, 0o644)
         except TidebookError:
             self._db.close()
@@ -158,9 +167,18 @@ class SqliteJournal(SqliteReader):
         super().close()
 
 
-def check_complete(address: str, path: Path, head: int) -> None:
-    if head < (noted := noted_head(path)):
-        raise damaged(address, f"it ends at record {head}, but record {noted} was committed")
+def open_checked(address: str, path: Path) -> SqliteReader:
+    """A reader of a journal that has every noted commit."""
+    noted = noted_head(path)
+    # A writer deletes the log as it closes, with whatever could be saved from a damaged one.
+    reader = SqliteReader(address, path, "ro" if Path(f"{path}-wal").exists() else "rw")
+    try:
+        if (head := reader.head()) < noted:
+            raise damaged(address, f"it ends at record {head}, but record {noted} was committed")
+    except TidebookError:
+        reader.close()
+        raise
+    return reader
 
 
 def noted_head(path: Path) -> int:
@@ -169,6 +187,8 @@ def noted_head(path: Path) -> int:
         note = path.with_suffix(".head").read_bytes()
     except FileNotFoundError:
         return 0
+    except OSError as error:
+        raise JournalUnavailable("DISK_ERROR", f"{path} cannot be used: {error}.") from None
     return int.from_bytes(note[:8]) if len(note) == 16 and note[:8] == note[8:] else 0
 
 
@@ -179,19 +199,15 @@ class SqliteArchive:
         self._folders = [folder / "journal" for folder in folders]
 
     def addresses(self) -> list[str]:
-        names = [_FILE_NAME.fullmatch(p.name) for f in self._folders for p in f.glob("*.db")]
-        return sorted({unquote(name[1]) for name in names if name})
+        found = {_address_in(p.name) for folder in self._folders for p in folder.glob("*.db")}
+        return sorted(address for address in found if address)
 
     def reader(self, address: str) -> SqliteReader:
         paths = [folder / file_name(address) for folder in self._folders]
         path = next((path for path in paths if path.exists()), None)
         if path is None:
             raise damaged(address, "its file is missing")
-        noted = noted_head(path)
-        reader = SqliteReader(address, path)
-        if reader.head() < noted:
-            check_complete(address, path, reader.head())
-        return reader
+        return open_checked(address, path)
 
     def close(self) -> None:
         pass
@@ -205,17 +221,45 @@ class SqliteStore(SqliteArchive):
         self._node = node
         self._folder = folder / "journal"
         self._lock = lock_folder(folder)
-        self._folder.mkdir(exist_ok=True)
+        try:
+            self._roster = self._open_roster()
+        except TidebookError:
+            self.close()
+            raise
         self._found = set(self.addresses())
 
     def claims(self, placement: Mapping[str, int]) -> set[str]:
         return self._found | {address for address, node in placement.items() if node == self._node}
 
+    def withheld(self) -> dict[str, str]:
+        return {}
+
     def open(self, address: str) -> SqliteJournal:
-        return SqliteJournal(address, self._folder / file_name(address))
+        journal = SqliteJournal(address, self._folder / file_name(address))
+        # With a full disk this waits for the next opening.
+        with suppress(OSError):
+            self._roster.add(file_name(address))
+        return journal
 
     def close(self) -> None:
         os.close(self._lock)
+
+    def _open_roster(self) -> Roster:
+        """Refuses a folder that has lost a journal, or all of them."""
+        marker = self._folder.with_name("journal.made")
+        if marker.exists() and not self._folder.exists():
+            raise damaged("this node", f"{self._folder} is missing")
+        try:
+            self._folder.mkdir(exist_ok=True)
+            marker.touch()
+            roster = Roster(self._folder / "roster")
+        except OSError as error:
+            message = f"{self._folder} cannot be used: {error.strerror}."
+            raise TidebookError("DISK_ERROR", message) from None
+        for name in sorted(roster.names):
+            if (address := _address_in(name)) and not (self._folder / name).exists():
+                raise damaged(address, f"{self._folder / name} is missing")
+        return roster
 
 
 def lock_folder(folder: Path) -> int:

@@ -7,11 +7,16 @@ from typing import Final
 import typer
 
 from tidebook.messages.errors import TidebookError
+from tidebook.node.cli import audit, dashboard, replay, up
 from tidebook.node.cli.output import warn
 
 # In the order of the help. A function is a command, and a `Typer` is a group of them.
 _COMMANDS: Final[list[tuple[str, Callable[..., None] | typer.Typer]]] = [
     # Running a network.
+    ("up", up.up),
+    ("replay", replay.replay),
+    ("audit", audit.audit),
+    ("dashboard", dashboard.dashboard),
     # Trading.
 ]
 

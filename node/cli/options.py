@@ -1,5 +1,6 @@
 """The options that commands share, and the client that they describe."""
 
+import math
 import os
 from pathlib import Path
 from typing import Annotated, Final
@@ -24,6 +25,7 @@ __all__ = [
     "KeyOption",
     "choose_key",
     "connect",
+    "positive",
     "reach",
 ]
 
@@ -58,6 +60,13 @@ KeyOption = Annotated[
     typer.Option("--key", envvar=_KEY_VARIABLE, metavar="FILE", help="Sign with this key file."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+def positive(value: float | None) -> float | None:
+    """An option's callback."""
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("It must be a number above 0.")
+    return value
 
 
 def choose_key(account: int | None, key_file: Path | None, default: int = 0) -> Key:

@@ -11,6 +11,8 @@ from tidebook.messages.record import Record
 from tidebook.node.journal import records
 
 FILE_NAME: Final = "genesis.bin"
+RESTORING: Final = "restoring"
+"""This file is there from the start of a restore to its end."""
 
 
 class Founding(Record, frozen=True):
@@ -43,13 +45,26 @@ def write_founding(folder: Path, founding: Founding) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(folder / FILE_NAME)
-        descriptor = os.open(folder, os.O_RDONLY)
-        os.fsync(descriptor)
-        os.close(descriptor)
+        sync_folder(folder)
     except OSError as error:
         raise TidebookError(
             "DISK_ERROR", f"{folder} cannot be written: {error.strerror}."
         ) from None
+
+
+def check_whole(folder: Path) -> None:
+    if (folder / RESTORING).exists():
+        message = f"The restore into {folder} did not finish. Run `tidebook restore` again."
+        raise TidebookError("RESTORE_UNFINISHED", message)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names in it durable."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def node_folder(folder: Path, index: int) -> Path:

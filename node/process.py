@@ -4,7 +4,6 @@ As `python -m tidebook.node.process`, it reads its settings from standard input,
 that closes, so that it never outlives its parent.
 """
 
-import gc
 import logging
 import os
 import signal
@@ -14,8 +13,9 @@ from contextlib import closing
 from pathlib import Path
 
 from tidebook.messages.errors import TidebookError
+from tidebook.node.collector import tune_collector
 from tidebook.node.journal.interface import Store
-from tidebook.node.journal.sqlite import SqliteStore
+from tidebook.node.journal.opening import open_store
 from tidebook.node.serving.gateway import Gateway
 from tidebook.node.settings import NODE_SETTINGS, NodeSettings
 
@@ -27,15 +27,14 @@ def run_node(settings: NodeSettings, stop: threading.Event) -> None:
         format=f"%(asctime)s node-{settings.index} %(levelname)s %(message)s",
     )
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    # Orders leave no cycles behind, and a full collection would pause for every one that rests.
-    gc.freeze()
-    gc.set_threshold(20_000, 10, 2**30)
+    tune_collector()
     with closing(_open_store(settings)) as store:
         Gateway(settings, store).run(stop.is_set)
 
 
 def _open_store(settings: NodeSettings) -> Store:
-    return SqliteStore(Path(settings.folder), settings.index)
+    network_id = settings.genesis.network_id
+    return open_store(settings.nats, network_id, Path(settings.folder), settings.index)
 
 
 def _run_as_child() -> None:

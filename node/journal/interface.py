@@ -21,6 +21,17 @@ class Fenced(JournalUnavailable):
         super().__init__("FENCED", f"Another node now hosts {address}.")
 
 
+class LeaseLapsed(Fenced):
+    """Another writer may have taken over, or nobody can write."""
+
+    def __init__(self, address: str) -> None:
+        message = (
+            f"This node's lease on {address} has run out: the node was held up, or it cannot reach"
+            " a quorum of the NATS servers."
+        )
+        JournalUnavailable.__init__(self, "FENCED", message)
+
+
 class JournalReader(Protocol):
     """One actor's records, at positions from 1. Used by one thread."""
 
@@ -65,6 +76,9 @@ class Store(Archive, Protocol):
 
         `placement` is the Factory's choice of a node for each actor, as far as it is known.
         """
+
+    def withheld(self) -> dict[str, str]:
+        """Why the node may have to do without actors that are its to host. Never blocks."""
 
     def open(self, address: str) -> Journal: ...
 

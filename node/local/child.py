@@ -27,12 +27,16 @@ class Child:
 
     def start(self) -> None:
         self._forget()
-        self.log.parent.mkdir(parents=True, exist_ok=True)
         # -P: the working directory may have modules named like those that the node imports.
         command = [sys.executable, "-P", "-m", "tidebook.node.process"]
-        with self.log.open("ab") as log:
-            pipe = subprocess.PIPE
-            self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
+        try:
+            self.log.parent.mkdir(parents=True, exist_ok=True)
+            with self.log.open("ab") as log:
+                pipe = subprocess.PIPE
+                self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
+        except OSError as error:
+            message = f"Node {self.settings.index} cannot be started: {error}."
+            raise TidebookError("NODE_STOPPED", message) from None
         if self.process.stdin is not None:
             data = encode(self.settings)
             with suppress(BrokenPipeError):
@@ -48,11 +52,8 @@ class Child:
         self._forget()
         if message:
             raise TidebookError(code, message)
-        last_words = "\n".join(self.log.read_text(errors="replace").splitlines()[-5:])
-        message = (
-            f"Node {self.settings.index} ended with status {process.returncode}.\n{last_words}"
-        )
-        raise TidebookError("NODE_STOPPED", message.strip())
+        message = f"Node {self.settings.index} ended with status {process.returncode}."
+        raise TidebookError("NODE_STOPPED", f"{message}\n{last_words(self.log)}".strip())
 
     def ask_to_stop(self) -> None:
         if self.process is not None and self.process.stdin is not None:
@@ -77,3 +78,7 @@ class Child:
             # Closes its pipes, and waits for it.
             with suppress(BrokenPipeError), process:
                 pass
+
+
+def last_words(log: Path) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-5:])

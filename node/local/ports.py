@@ -4,6 +4,8 @@ import random
 import socket
 from typing import Final
 
+LOOPBACK: Final = "127.0.0.1"
+
 _BELOW_EPHEMERAL: Final = range(12_000, 32_000)
 """The system hands out higher ports to outgoing connections, also while a node is down."""
 
@@ -17,7 +19,7 @@ def free_port() -> int:
             continue
         with socket.socket() as probe:
             try:
-                probe.bind(("127.0.0.1", port))
+                probe.bind((LOOPBACK, port))
             except OSError:
                 continue
         _taken.add(port)

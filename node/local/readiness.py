@@ -36,7 +36,9 @@ def _problem_seen_by(client: Client, running: set[int], whole: bool) -> str | No
         nodes = [node for node in client.fetch_status().nodes if node.node in running]
         if down := [node.node for node in nodes if not node.up]:
             return f"Node {down[0]} cannot be reached."
-        problems = {actor.address: actor.problem for node in nodes for actor in node.actors}
+        # Where two nodes report an actor, the one that runs it counts.
+        actors = sorted((a for node in nodes for a in node.actors), key=lambda a: not a.problem)
+        problems = {actor.address: actor.problem for actor in actors}
         needed = [addresses.FACTORY, addresses.ORACLE] if whole else list(problems)
         if whole and problems.get(addresses.FACTORY) == "":
             listed = client.send(Prepared(addresses.FACTORY, GetListings(), patient=False))

@@ -1,11 +1,14 @@
 """Which actors exist, and which node hosts each."""
 
+import logging
 from typing import Final
 
 from tidebook.messages import addresses
 from tidebook.messages.codes import Code
 from tidebook.messages.nodes import ActorStatus, NodeStatus
 from tidebook.messages.outcomes import Refusal
+
+log = logging.getLogger(__name__)
 
 HEARTBEAT_S: Final = 0.25
 SILENCE_S: Final = 2.0
@@ -24,6 +27,7 @@ class Directory:
         self._heard_at: dict[int, float] = {}
         self._hosted: dict[int, list[ActorStatus]] = {}
         self._routes: dict[str, int] = {}
+        self._up: set[int] = set()
 
     def place(self, placement: dict[str, int]) -> bool:
         """True if that was news. The Factory's list only grows."""
@@ -40,10 +44,16 @@ class Directory:
 
     def refresh(self, now: float) -> None:
         """Where two nodes claim an actor, the one that is further on in its journal has it."""
+        up = {node for node in self._heard_at if self._is_up(node, now)}
+        for node in sorted(up - self._up):
+            log.info("Node %d is up", node)
+        for node in sorted(self._up - up):
+            log.warning("Node %d is down: nothing heard for %g s", node, SILENCE_S)
+        self._up = up
         claims = [
             (not actor.problem, actor.position, actor.address, node)
             for node, actors in self._hosted.items()
-            if self._is_up(node, now)
+            if node in up
             for actor in actors
         ]
         self._routes = {address: node for _, _, address, node in sorted(claims)}

@@ -66,7 +66,7 @@ class Hosts:
 
         Raises `JournalDamaged`, since a node must not run beside a journal that it cannot trust.
         """
-        wanted = self._store.claims(placement)
+        wanted, withheld = self._store.claims(placement), self._store.withheld()
         gone = []
         for address, hosted in list(self.running.items()):
             failure = hosted.tray.failure
@@ -74,6 +74,7 @@ class Hosts:
                 raise failure
             if failure is not None or address not in wanted:
                 why = failure.message if failure else f"This node no longer hosts {address}."
+                why = withheld.get(address, why)
                 if self.problems.get(address) != why:
                     log.warning("%s stopped: %s", address, why)
                 hosted.ref.stop(block=False)
@@ -84,8 +85,11 @@ class Hosts:
             ref, not_before = self._stopping.get(address, (None, now))
             if now >= not_before and not (ref and ref.is_alive()):
                 self._start(address)
-        self.problems = {
-            address: why for address, why in self.problems.items() if address in wanted
+        # A cause is kept through restarts that fail, so that it is logged once.
+        self.problems = withheld | {
+            address: why
+            for address, why in self.problems.items()
+            if address in wanted and not self._is_well(address)
         }
         return gone
 
@@ -105,9 +109,18 @@ class Hosts:
             hosted.tray.tasks.clear()
         for stopped in [ref.stop(block=False) for ref in refs]:
             stopped.get()
+        # These still use the store and their sockets, which are closed next.
+        for ref, _ in self._stopping.values():
+            ref.actor_stopped.wait()
+        log.info("Stopped %d actors", len(refs))
+
+    def _is_well(self, address: str) -> bool:
+        return address in self.running and not self.running[address].tray.status.problem
 
     def _start(self, address: str) -> None:
         self._stopping.pop(address, None)
+        if address not in self.problems:
+            log.info("%s starts", address)
         tray = Tray(address)
         if address == addresses.FACTORY:
             # After the first start this is a repeat, and has no effect.

@@ -1,0 +1,209 @@
+"""A connection to NATS on a thread of its own, and the patience with which it is used."""
+
+import asyncio
+import json
+import logging
+import random
+import ssl
+import threading
+import time
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from typing import Any, Final, TypeVar
+from urllib.parse import urlsplit
+
+import nats.errors
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+
+from tidebook.messages.errors import TidebookError
+from tidebook.node.journal.interface import JournalUnavailable
+from tidebook.node.settings import NatsSettings
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+REQUEST_S: Final = 1.0
+WRITE_S: Final = 2.0
+PATIENCE_S: Final = 4.0
+"""For all the tries of one operation."""
+_PAUSE_S: Final = 0.05
+_RECONNECT_S: Final = 0.25
+
+
+class NotNow(Exception):
+    """Another try may succeed."""
+
+
+class Refused(NotNow):
+    """`number` is JetStream's error code."""
+
+    def __init__(self, number: int, description: str) -> None:
+        super().__init__(description)
+        self.number = number
+
+
+FAILURES: Final = (NotNow, nats.errors.Error, OSError)
+"""`OSError` includes timeouts."""
+
+
+def no_quorum(cause: BaseException) -> JournalUnavailable:
+    silent = isinstance(cause, TimeoutError | nats.errors.NoRespondersError)
+    return JournalUnavailable(
+        "NO_QUORUM",
+        f"The replicated journal cannot be used ({'no answer' if silent else cause})."
+        " It needs a quorum of its NATS servers.",
+    )
+
+
+async def persist(attempt: Callable[[], Awaitable[T]], patience_s: float = PATIENCE_S) -> T:
+    """Try until it works, or raise `JournalUnavailable`."""
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            return await attempt()
+        except FAILURES as error:
+            if time.monotonic() > deadline:
+                raise no_quorum(error) from error
+        await asyncio.sleep(_PAUSE_S)
+
+
+class Connection:
+    """Any thread may call `run`. Coroutines and `client` belong to the connection's own."""
+
+    def __init__(self, settings: NatsSettings) -> None:
+        """Raises if the credentials are refused. Servers that are down are waited for."""
+        self._settings = settings
+        self._tls = _tls_context(settings.ca_file)
+        self._client: Client | None = None
+        self._problem = ""
+        self._lost = asyncio.Event()
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="nats", daemon=True)
+        self._thread.start()
+        try:
+            self.run(self._start())
+        except BaseException:
+            self.close()
+            raise
+
+    def run(self, work: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def close(self) -> None:
+        if not self._loop.is_closed():
+            self.run(self._finish())
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+    @property
+    def client(self) -> Client:
+        if self._client is None or not self._client.is_connected:
+            raise NotNow(self._problem or "the connection was lost")
+        return self._client
+
+    def move(self) -> None:
+        """Try another server, as this one may be cut off from the rest."""
+        self._lost.set()
+
+    async def api(self, subject: str, request: object = None) -> dict[str, Any]:
+        payload = b"" if request is None else json.dumps(request).encode()
+        return _checked(await self.client.request(f"$JS.API.{subject}", payload, REQUEST_S))
+
+    async def publish(
+        self, subject: str, payload: bytes, condition: dict[str, str] | None = None
+    ) -> int:
+        """Store a message if the headers in `condition` hold, and return its sequence."""
+        reply = await self.client.request(subject, payload, WRITE_S, headers=condition)
+        return int(_checked(reply)["seq"])
+
+    async def _start(self) -> None:
+        await self._connect()
+        if self._client is None and "authorization" in self._problem.lower():
+            message = "NATS refuses the credentials. Check the [nats] table of the network file."
+            raise TidebookError("NATS_REFUSED", message)
+        self._keeper = asyncio.create_task(self._stay_connected())
+
+    async def _stay_connected(self) -> None:
+        """The library's own reconnection would send old requests late, from its buffer."""
+        while True:
+            if self._client is None:
+                await asyncio.sleep(_RECONNECT_S)
+            else:
+                await self._lost.wait()
+                await self._disconnect()
+            await self._connect()
+
+    async def _connect(self) -> None:
+        settings, problems = self._settings, []
+        for server in random.sample(settings.servers, len(settings.servers)):
+            client, lost = Client(), asyncio.Event()
+
+            async def closed(lost: asyncio.Event = lost) -> None:
+                lost.set()
+
+            try:
+                async with asyncio.timeout(2 * REQUEST_S):
+                    await client.connect(
+                        [server],
+                        name="tidebook",
+                        user=settings.user,
+                        password=settings.password,
+                        user_credentials=settings.credentials_file,
+                        tls=self._tls,
+                        allow_reconnect=False,
+                        max_reconnect_attempts=1,
+                        reconnect_time_wait=0,
+                        ping_interval=1,
+                        max_outstanding_pings=3,
+                        error_cb=_note,
+                        closed_cb=closed,
+                    )
+            except Exception as error:
+                problems.append(str(error) or "no answer")
+                await _close(client)
+            else:
+                log.info("Connected to NATS at %s", urlsplit(server).netloc.rpartition("@")[2])
+                self._client, self._lost, self._problem = client, lost, ""
+                return
+        self._problem = "; ".join(sorted(set(problems)))
+
+    async def _disconnect(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            await _close(client)
+
+    async def _finish(self) -> None:
+        await self._disconnect()
+        # The library swallows a cancellation here and there.
+        while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks, timeout=_PAUSE_S)
+        await self._disconnect()
+
+
+async def _note(error: Exception) -> None:
+    log.log(logging.WARNING if "permissions" in str(error) else logging.DEBUG, "NATS: %s", error)
+
+
+async def _close(client: Client) -> None:
+    with suppress(Exception):
+        await asyncio.wait_for(client.close(), REQUEST_S)
+
+
+def _checked(reply: Msg) -> dict[str, Any]:
+    answer: dict[str, Any] = json.loads(reply.data)
+    if error := answer.get("error"):
+        raise Refused(error.get("err_code", 0), error.get("description", "refused"))
+    return answer
+
+
+def _tls_context(ca_file: str | None) -> ssl.SSLContext | None:
+    try:
+        return None if ca_file is None else ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        message = f"{ca_file} cannot be used as a certificate authority: {error.strerror}."
+        raise TidebookError("BAD_CONFIG", message) from None

@@ -232,7 +232,7 @@ class Script:
         return r.choice(
             (
                 orders.CancelOrder(reference),
-                orders.ReduceOrder(reference, r.choice((self.rules.lot, self.amount()))),
+                orders.ReduceOrder(reference, r.choice((self.rules.lot, self.amount(), 0, 1))),
                 orders.ReplaceOrder(reference, self.amount(), self.price(), client_id),
             )
         )

@@ -1,0 +1,69 @@
+"""`tidebook faucet` and `tidebook time`, which control a development network."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, Final
+
+import typer
+
+from tidebook.clients import Client, Key
+from tidebook.clients.keys import DEV_ADMIN
+from tidebook.messages.errors import TidebookError
+from tidebook.messages.units import to_decimal
+from tidebook.node.cli.arguments import Amount, Token
+from tidebook.node.cli.invocation import Invocation, reading, signing
+from tidebook.node.cli.options import reach
+from tidebook.node.cli.output import moment
+
+_SPAN: Final = re.compile(r"\+?([0-9]{1,12}(?:\.[0-9]{1,9})?)([smhdw]?)")
+_SECONDS: Final = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+
+
+@signing
+def faucet(
+    run: Invocation,
+    token: Token,
+    amount: Amount,
+    to: Annotated[
+        str | None, typer.Option(metavar="ACCOUNT", help="In hex. Without it, your own account.")
+    ] = None,
+) -> None:
+    """Mint tokens on a development network.
+
+    Example: tidebook faucet USDT 10000 --key alice.key
+    """
+    account = run.key.public.hex() if to is None else run.account(to)
+    with _as_admin(run, "a faucet") as admin:
+        admin.mint(token, amount, account)
+    minted = to_decimal(amount)
+    result = {"account": account, "token": token, "amount": minted}
+    run.report(result, f"Minted {minted:f} {token} for {account}.")
+
+
+@reading
+def time(
+    run: Invocation,
+    span: Annotated[
+        str | None, typer.Argument(metavar="SPAN", help="Such as 90, 90s, 15m, 8h, 2d or 1w.")
+    ] = None,
+) -> None:
+    """Show the network's time, or move it on.
+
+    Only a development network travels. Expiries and funding on the way all happen.
+
+    Example: tidebook time 8h
+    """
+    if span is not None:
+        if (match := _SPAN.fullmatch(span)) is None:
+            raise typer.BadParameter("Write the span like 90s, 15m, 8h, 2d or 1w.")
+        with _as_admin(run, "time travel") as admin:
+            admin.advance_time(Decimal(match[1]) * _SECONDS[match[2]])
+    now_ms = run.reader.fetch_time()
+    run.report({"time_ms": now_ms}, moment(now_ms))
+
+
+def _as_admin(run: Invocation, feature: str) -> Client:
+    if not reach(run.endpoint).dev:
+        message = f"Only a development network has {feature}. `tidebook up` starts one."
+        raise TidebookError("DEV_ONLY", message)
+    return Client(run.endpoint, Key.dev(DEV_ADMIN))

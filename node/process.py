@@ -9,7 +9,9 @@ import os
 import signal
 import sys
 import threading
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from tidebook.messages.errors import TidebookError
@@ -20,7 +22,9 @@ from tidebook.node.serving.gateway import Gateway
 from tidebook.node.settings import NODE_SETTINGS, NodeSettings
 
 
-def run_node(settings: NodeSettings, stop: threading.Event) -> None:
+def run_node(
+    settings: NodeSettings, stop: threading.Event, on_listening: Callable[[], None] = lambda: None
+) -> None:
     """Until `stop` is set or SIGTERM comes. Raises `TidebookError` if the node cannot go on."""
     logging.basicConfig(
         level=settings.log_level,
@@ -28,8 +32,20 @@ def run_node(settings: NodeSettings, stop: threading.Event) -> None:
     )
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     tune_collector()
-    with closing(_open_store(settings)) as store:
-        Gateway(settings, store).run(stop.is_set)
+    with ExitStack() as cleanup:
+        store = cleanup.enter_context(closing(_open_store(settings)))
+        metrics = None
+        if settings.metrics_bind is not None:
+            # Imported here, as a local network starts faster without it.
+            from tidebook.node.serving.metrics import Metrics
+
+            metrics = cleanup.enter_context(closing(Metrics(settings.metrics_bind)))
+        gateway = Gateway(settings, store)
+        logging.info("Listening for clients on %s", settings.client_bind)
+        on_listening()
+        gateway.run(
+            stop.is_set, None if metrics is None else partial(metrics.sample, gateway.switchboard)
+        )
 
 
 def _open_store(settings: NodeSettings) -> Store:

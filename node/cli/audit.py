@@ -1,7 +1,6 @@
 """`tidebook audit`."""
 
 import os
-from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tidebook.clients import Client, Prepared
-from tidebook.messages.errors import TidebookError
 from tidebook.node.cli.options import DEFAULT_ENDPOINT, ENDPOINT_VARIABLE, JsonOption, connect
 from tidebook.node.cli.output import print_json, print_table, say, warn
 
@@ -68,14 +66,7 @@ def exit_on_faults(report: "AuditReport") -> None:
 
 def _audit_folder(data: Path) -> "AuditReport":
     from tidebook.node.audit import audit
-    from tidebook.node.founding import read_founding
-    from tidebook.node.journal.sqlite import SqliteArchive
+    from tidebook.node.operating.stored import open_stored
 
-    if read_founding(data).replicated:
-        message = (
-            f"{data} holds a replicated network, whose journals only its servers can read."
-            " Start it, and audit it with --endpoint."
-        )
-        raise TidebookError("UNSUPPORTED", message)
-    with closing(SqliteArchive(*data.glob("node-*"))) as archive:
+    with open_stored(data) as archive:
         return audit(archive)

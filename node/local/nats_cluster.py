@@ -24,7 +24,8 @@ FOLDER: Final = "nats"
 
 _USER: Final = "tidebook"
 _START_S: Final = 60.0
-_STOP_S: Final = 10.0
+_STOP_S: Final = 1.0
+"""Servers that stop together may wait long for each other. All that they stored is synced."""
 _TIED_TO_PARENT: Final = 'exec 3<&0; (read _ <&3; kill -KILL 0) & exec "$@" 3<&-'
 """Becomes the server, and leaves a shell that kills both when standard input closes."""
 

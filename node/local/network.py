@@ -20,7 +20,7 @@ from tidebook.node.journal.sqlite import lock_folder
 from tidebook.node.local.folder import copy_journals, found_or_reopen
 from tidebook.node.local.ports import LOOPBACK
 from tidebook.node.local.processes import Processes
-from tidebook.node.stored import open_stored
+from tidebook.node.operating.stored import open_stored
 
 FilePath = str | os.PathLike[str]
 

@@ -28,7 +28,9 @@ class Gateway:
         self._sockets = Sockets(settings)
         self.switchboard = Switchboard(settings, self._sockets, store)
 
-    def run(self, should_stop: Callable[[], bool]) -> None:
+    def run(
+        self, should_stop: Callable[[], bool], on_tick: Callable[[], None] | None = None
+    ) -> None:
         sockets, switchboard = self._sockets, self.switchboard
         readers: dict[zmq.backend.Socket, Callable[[], None]] = {
             sockets.reports: self._read_reports,
@@ -42,6 +44,8 @@ class Gateway:
                 if (now := time.monotonic()) >= tick_at:
                     switchboard.on_tick()
                     switchboard.flush()
+                    if on_tick is not None:
+                        on_tick()
                     tick_at = now + TICK_S
                 for socket, _ in zmq.zmq_poll(watched, int((tick_at - now) * 1000) + 1):
                     with suppress(zmq.Again):

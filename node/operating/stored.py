@@ -6,12 +6,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tidebook.messages.errors import TidebookError
-from tidebook.node import network_file
 from tidebook.node.founding import Founding, read_founding
 from tidebook.node.journal.interface import Archive
 from tidebook.node.journal.opening import open_replicated
 from tidebook.node.journal.sqlite import SqliteArchive, lock_folder
 from tidebook.node.local.nats_cluster import NatsCluster
+from tidebook.node.operating import network_file
 from tidebook.node.settings import NatsSettings
 
 

@@ -1,0 +1,132 @@
+"""Puts a backup's records into a network that has none."""
+
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Final
+
+from tidebook.actors.factory import Factory
+from tidebook.messages import addresses
+from tidebook.messages.errors import TidebookError
+from tidebook.messages.letters import Genesis
+from tidebook.node.audit import AuditReport, audit
+from tidebook.node.founding import (
+    FILE_NAME,
+    RESTORING,
+    Founding,
+    node_folder,
+    read_founding,
+    sync_folder,
+    write_founding,
+)
+from tidebook.node.hosting.machine import Machine
+from tidebook.node.journal.interface import Journal, JournalReader, JournalUnavailable, Store
+from tidebook.node.journal.opening import open_store
+from tidebook.node.operating.backup import Backup
+from tidebook.node.operating.stored import open_stored, reach_nats
+
+_PAGE: Final = 256
+_CLAIM_S: Final = 30.0
+
+
+def restore(path: Path, folder: Path, only_node: int | None = None) -> AuditReport:
+    """Nothing is written unless the backup's audit passes. A restore cut short can be run again.
+
+    `folder` is new, or has the network's genesis and no records. With the embedded journal,
+    `only_node` leaves out the actors of the other nodes.
+    """
+    with closing(Backup(path)) as backup:
+        report = audit(backup)
+        if not report.ok:
+            return report
+        genesis = backup.genesis()
+        try:
+            founding = _prepare(folder, genesis, only_node)
+            _fill(folder, founding, backup, _shares(backup, founding, only_node))
+        except OSError as error:
+            message = f"{folder} cannot be written: {error.strerror}."
+            raise TidebookError("DISK_ERROR", message) from None
+    return report
+
+
+def _prepare(folder: Path, genesis: Genesis, only_node: int | None) -> Founding:
+    if only_node is not None and only_node >= genesis.nodes:
+        raise TidebookError("BAD_PARAMETER", f"The network has nodes 0 to {genesis.nodes - 1}.")
+    if not (folder / FILE_NAME).exists():
+        if not genesis.dev:
+            message = (
+                f"{folder} holds no network. Put the network's files there, or write new ones with"
+                " `tidebook init --from-backup`."
+            )
+            raise TidebookError("NO_NETWORK", message)
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(path.name != RESTORING for path in folder.iterdir()):
+            raise _occupied(f"{folder} is not empty")
+        (folder / RESTORING).touch()
+        write_founding(folder, Founding(genesis, replicated=False))
+    founding = read_founding(folder)
+    if founding.genesis.network_id != genesis.network_id:
+        raise _occupied(f"{folder} holds another network")
+    if founding.replicated and only_node is not None:
+        raise TidebookError("BAD_PARAMETER", "A replicated journal is restored whole, and once.")
+    if not (folder / RESTORING).exists():
+        with open_stored(folder) as archive:
+            for address in archive.addresses():
+                with closing(archive.reader(address)) as journal:
+                    if journal.head():
+                        raise _occupied(f"The network in {folder} has records of {address}")
+    return founding
+
+
+def _shares(backup: Backup, founding: Founding, only_node: int | None) -> dict[int, list[str]]:
+    """The journals that go through each node's store."""
+    if founding.replicated:
+        return {0: backup.addresses()}
+    factory = Machine.recover(addresses.FACTORY, backup.reader(addresses.FACTORY)).actor
+    listings = factory.listings if isinstance(factory, Factory) else {}
+    shares: dict[int, list[str]] = {}
+    for address in backup.addresses():
+        shares.setdefault(listings[address].node if address in listings else 0, []).append(address)
+    return {node: share for node, share in shares.items() if only_node in (None, node)}
+
+
+def _fill(folder: Path, founding: Founding, backup: Backup, shares: dict[int, list[str]]) -> None:
+    with reach_nats(folder, founding) as nats, ExitStack() as stores:
+        opened = []
+        for node, share in shares.items():
+            store = open_store(nats, founding.genesis.network_id, node_folder(folder, node), node)
+            stores.callback(store.close)
+            _claim(store, node, share)
+            opened += [(address, store) for address in share]
+        (folder / RESTORING).touch()
+        sync_folder(folder)
+        for address, store in opened:
+            with closing(store.open(address)) as journal:
+                _copy(address, backup.reader(address), journal)
+    (folder / RESTORING).unlink()
+    sync_folder(folder)
+
+
+def _claim(store: Store, node: int, share: list[str]) -> None:
+    deadline = time.monotonic() + _CLAIM_S
+    while missing := set(share) - store.claims(dict.fromkeys(share, node)):
+        if time.monotonic() > deadline:
+            address = min(missing)
+            why = store.withheld().get(address, f"A running node hosts {address}. Stop it first.")
+            raise JournalUnavailable("UNAVAILABLE", why)
+        time.sleep(0.05)
+
+
+def _copy(address: str, source: JournalReader, journal: Journal) -> None:
+    position = journal.head()
+    # Records are chained, so one that matches vouches for all before it.
+    if position and journal.read(position - 1, 1) != source.read(position - 1, 1):
+        raise _occupied(f"The network has records of {address} that this backup lacks")
+    while page := source.read(position, _PAGE):
+        for record in page:
+            position += 1
+            journal.append(position, record)
+
+
+def _occupied(what: str) -> TidebookError:
+    return TidebookError("ALREADY_EXISTS", f"{what}, and a restore overwrites nothing.")

@@ -1,0 +1,81 @@
+"""One node's Prometheus metrics, over HTTP."""
+
+import time
+from collections.abc import Iterable
+from typing import Final
+
+from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from tidebook.messages.errors import TidebookError
+from tidebook.node.serving.switchboard import Switchboard
+
+_SAMPLE_S: Final = 0.5
+
+# The name after `tidebook_actor_`, the field of `ActorStatus`, and the help.
+_PER_ACTOR: Final = (
+    (CounterMetricFamily, "records", "position", "Records in the actor's journal."),
+    (CounterMetricFamily, "events", "sequence", "Events that the actor has published."),
+    (CounterMetricFamily, "letters", "letters_sent", "Messages that it has sent to other actors."),
+    (GaugeMetricFamily, "letters_waiting", "letters", "Those that are not yet acknowledged."),
+    (GaugeMetricFamily, "calls_waiting", "calls", "Calls that it has not yet answered."),
+)
+
+
+class Metrics(Collector):
+    """The gateway's thread takes samples, and the server's threads read only the last one."""
+
+    def __init__(self, bind: str) -> None:
+        self._sample: list[Metric] = []
+        self._due_at = 0.0
+        registry = CollectorRegistry()
+        registry.register(self)
+        ProcessCollector(registry=registry)
+        host, _, port = bind.rpartition(":")
+        try:
+            self._server, _ = start_http_server(int(port), host.strip("[]"), registry)
+        except OSError as error:
+            message = f"Cannot serve metrics on {bind}: {error.strerror}. Choose another port."
+            raise TidebookError("CANNOT_LISTEN", message) from None
+
+    def sample(self, switchboard: Switchboard) -> None:
+        if (now := time.monotonic()) >= self._due_at:
+            self._sample, self._due_at = _measure(switchboard), now + _SAMPLE_S
+
+    def collect(self) -> Iterable[Metric]:
+        return self._sample
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+
+def _measure(switchboard: Switchboard) -> list[Metric]:
+    status = switchboard.status()
+    nodes = GaugeMetricFamily("tidebook_node_up", "1 if this node hears it.", labels=["node"])
+    for node in status.nodes:
+        nodes.add_metric([str(node.node)], node.up)
+    refusals = CounterMetricFamily(
+        "tidebook_refusals", "Calls refused before they reached an actor.", labels=["code"]
+    )
+    for code, count in switchboard.refusals.items():
+        refusals.add_metric([code.name], count)
+    own = status.nodes[status.seen_by].actors
+    actors = GaugeMetricFamily("tidebook_actor_up", "1 if it runs on this node.", labels=["actor"])
+    for actor in own:
+        actors.add_metric([actor.address], not actor.problem)
+    taken = switchboard.calls.taken
+    metrics = [
+        nodes,
+        refusals,
+        actors,
+        CounterMetricFamily("tidebook_calls", "Calls taken for this node's actors.", taken),
+        GaugeMetricFamily("tidebook_sampled_at_seconds", "When this was measured.", time.time()),
+    ]
+    for kind, name, field, meaning in _PER_ACTOR:
+        metrics.append(family := kind(f"tidebook_actor_{name}", meaning, labels=["actor"]))
+        for actor in own:
+            if not actor.problem:
+                family.add_metric([actor.address], getattr(actor, field))
+    return metrics

@@ -51,7 +51,8 @@ class Actor:
     def deliver(self, letter: Letter, wall_ms: int, faulty: bool = False) -> None:
         """Apply a letter if it is next in its channel.
 
-        A `faulty` letter has raised before, so only what keeps funds whole is done with it.
+        A `faulty` letter has raised before, so only what keeps funds whole is done with it. A
+        registry change still reaches the registry, so that all copies stay alike.
         """
         mail, body = self.context.mail, letter.body
         if not mail.accept(letter):
@@ -64,14 +65,14 @@ class Actor:
             elif followup is not None:
                 self.follow_up(followup, refusal, faulty)
             return
-        result: Done | Refusal = DONE
+        result: Done | Refusal = FAULT if faulty else DONE
         if isinstance(body, RegistryChange):
             self.context.registry.apply(body)
             if not faulty:
                 self.registry_changed(body)
                 self.advance(wall_ms)
-        else:
-            result = FAULT if faulty else self.obey(letter.source, body)
+        elif not faulty:
+            result = self.obey(letter.source, body)
         self.context.undo.finish()
         if letter.source != GENESIS_SOURCE:
             mail.send(letter.source, Outcome(letter.number, result))

@@ -7,22 +7,23 @@ from tidebook.actors.ftoken import FToken
 from tidebook.actors.market.market import Market
 from tidebook.actors.spawn import spawn
 from tidebook.messages import addresses
+from tidebook.messages.letters import Letter
 
 
 def deliver_all(actors: dict[str, Actor], wall_ms: int) -> None:
     """Deliver every letter that is on its way, and those that follow from it."""
     channels = [c for actor in actors.values() for c in actor.context.mail.channels.values()]
     letters = deque(letter for channel in channels for letter in channel.unacknowledged)
-    early = 0
-    while early < len(letters):
+    # Per target that has not started, the letters that are ahead of its first.
+    early: dict[str, list[Letter]] = {}
+    while letters:
         letter = letters.popleft()
         actor = actors.get(letter.target) or spawn(letter, wall_ms)
         if actor is None:
-            # Its target's first letter may be further back.
-            letters.append(letter)
-            early += 1
+            early.setdefault(letter.target, []).append(letter)
             continue
-        actors[letter.target], early = actor, 0
+        actors[letter.target] = actor
+        letters.extendleft(reversed(early.pop(letter.target, [])))
         actor.deliver(letter, wall_ms)
         letters.extend(actor.drain().letters)
 

@@ -9,6 +9,7 @@ from tidebook.actors.factory import Factory
 from tidebook.actors.ftoken import FToken
 from tidebook.actors.states import ACTOR_STATE
 from tidebook.messages import addresses
+from tidebook.messages.codec import Malformed
 from tidebook.messages.letters import GENESIS_SOURCE
 from tidebook.messages.units import from_atoms
 from tidebook.node.hosting.machine import Machine
@@ -40,10 +41,10 @@ class Trail:
         self._journal = journal
         self._snapshots: dict[int, tuple[bytes, records.Snapshot]] = {}
         for stored in journal.snapshots():
-            if (sealed := records.unseal(stored, f"A snapshot of {address}")) is None:
-                self.faults.append(f"{address}: a snapshot does not match its hash")
+            if (opened := records.open_snapshot(address, stored)) is None:
+                self.faults.append(f"{address}: a snapshot is torn or unreadable")
             else:
-                snapshot = records.SNAPSHOT.decode(sealed.body)
+                sealed, snapshot = opened
                 self._snapshots[snapshot.position] = sealed.previous, snapshot
         head = max([journal.head(), *self._snapshots])
         self._steps: Iterator[Commit] = iter(())
@@ -56,20 +57,31 @@ class Trail:
             self._steps = machine.replay(self._journal)
             if next(self._steps, None) is None:
                 raise damaged(machine.address, otherwise)
-        if machine.position in self._snapshots and machine.actor is not None:
-            chained_to, snapshot = self._snapshots.pop(machine.position)
-            stored = chained_to, ACTOR_STATE.decode(snapshot.actor), snapshot.requests
-            if stored != (machine.hash, machine.actor.state(), machine.requests.state()):
-                self.faults.append(
-                    f"{machine.address}: the snapshot at {machine.position} is not what the"
-                    " journal gives"
-                )
+        stored = self._snapshots.pop(machine.position, None)
+        if stored is not None and not self._agrees_with(*stored):
+            self.faults.append(
+                f"{machine.address}: the snapshot at {machine.position} is not what the"
+                " journal gives"
+            )
 
     def counts(self, peer: str) -> tuple[int, int]:
         """The letters that it has sent to a peer, and received from it."""
         actor = self.machine.actor
         channel = None if actor is None else actor.context.mail.channels.get(peer)
         return (0, 0) if channel is None else (channel.sent, channel.received)
+
+    def _agrees_with(self, chained_to: bytes, snapshot: records.Snapshot) -> bool:
+        machine = self.machine
+        try:
+            state = ACTOR_STATE.decode(snapshot.actor)
+        except Malformed:
+            return False
+        return (
+            (chained_to, snapshot.wall_ms) == (machine.hash, machine.wall_ms)
+            and snapshot.requests == machine.requests.state()
+            and machine.actor is not None
+            and state == machine.actor.state()
+        )
 
 
 def audit(archive: Archive) -> AuditReport:
@@ -95,8 +107,13 @@ def audit(archive: Archive) -> AuditReport:
             return AuditReport([error.message], len(trails), 0, {})
     machines = [trail.machine for trail in trails.values()]
     actors = {m.address: m.actor for m in machines if m.actor is not None}
-    deliver_all(actors, max(machine.wall_ms for machine in machines))
-    faults = [fault for trail in trails.values() for fault in trail.faults] + find_faults(actors)
+    faults = [fault for trail in trails.values() for fault in trail.faults]
+    try:
+        deliver_all(actors, max(machine.wall_ms for machine in machines))
+    except Exception as error:
+        faults.append(f"a letter on its way raises {error!r}, so the funds cannot be added up")
+    else:
+        faults += find_faults(actors)
     factory = actors.get(addresses.FACTORY)
     listed = factory.listings if isinstance(factory, Factory) else [addresses.FACTORY]
     faults += [f"{address}: its journal is empty" for address in listed if address not in actors]

@@ -45,13 +45,18 @@ class Courier:
 
     def overdue(self, mail: MsgManager, wall_ms: int) -> list[Letter]:
         letters: list[Letter] = []
-        for target, (since_ms, wait_ms) in self._waits.items():
+        for target, (since_ms, wait_ms) in list(self._waits.items()):
             # A clock that was set back must not prolong the wait.
             if since_ms <= wall_ms < since_ms + wait_ms:
                 continue
             known = self._acknowledged.get(target, 0)
             waiting = mail.channels[target].unacknowledged
-            letters += islice((x for x in waiting if x.number > known), WINDOW)
+            due = list(islice((x for x in waiting if x.number > known), WINDOW))
+            if not due:
+                # The wait began with an acknowledgement older than one in the journal.
+                del self._waits[target]
+                continue
+            letters += due
             self._waits[target] = (wall_ms, min(max(2 * wait_ms, FIRST_WAIT_MS), LONGEST_WAIT_MS))
         return letters
 

@@ -1,19 +1,23 @@
 """An actor with its replay protection: all the state that a journal determines."""
 
+import logging
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
 from tidebook.actors.actor import FAULT, Actor, Output
 from tidebook.actors.spawn import restore, spawn
 from tidebook.actors.states import ACTOR_STATE
-from tidebook.messages.catalog import EVENTS
-from tidebook.messages.codec import encode
+from tidebook.messages.catalog import EVENTS, REPLY, Reply
+from tidebook.messages.codec import Malformed, encode
 from tidebook.messages.envelope import REQUEST, Request, request_hash
 from tidebook.messages.freshness import ReplayGuard
 from tidebook.messages.letters import MAIL, Ack, Letter
+from tidebook.messages.outcomes import Refusal
 from tidebook.node.journal import records
 from tidebook.node.journal.interface import JournalDamaged, JournalReader, damaged
 from tidebook.node.journal.records import Commit, Delivered, Input, Snapshot, Submitted
+
+log = logging.getLogger(__name__)
 
 _PAGE: Final = 256
 
@@ -49,6 +53,7 @@ class Machine:
         for stored in journal.snapshots():
             if machine._load(stored, journal):
                 break
+            log.warning("%s passes over a snapshot that it cannot read", address)
         for _ in machine.replay(journal):
             pass
         return machine
@@ -126,13 +131,12 @@ class Machine:
         if sealed.previous != self.hash:
             raise damaged(self.address, f"record {position} does not follow the one before it")
         try:
-            output, _ = self._run(commit.wall_ms, [(stored, None) for stored in commit.inputs])
+            output, actor = self._run(commit.wall_ms, [(stored, None) for stored in commit.inputs])
+            difference = _difference(commit, output, actor)
         except Exception as error:
             raise self._mismatch(position, f"raises {error!r}") from error
-        # Equal bytes are the quick proof. A later release may write the same events with more
-        # trailing fields.
-        if encode(output.events) != commit.events and output.events != EVENTS.decode(commit.events):
-            raise self._mismatch(position, "gives other events than it did")
+        if difference:
+            raise self._mismatch(position, f"gives {difference} than it did")
         self._chain(record)
         return commit
 
@@ -148,13 +152,17 @@ class Machine:
         self.bytes_since_snapshot += len(record)
 
     def _load(self, stored: bytes, journal: JournalReader) -> bool:
-        sealed = records.unseal(stored, f"A snapshot of {self.address}")
-        if sealed is None:
+        opened = records.open_snapshot(self.address, stored)
+        if opened is None:
             return False
-        snapshot = records.SNAPSHOT.decode(sealed.body)
+        sealed, snapshot = opened
         if records.record_at(self.address, journal, snapshot.position)[0].hash != sealed.previous:
             raise damaged(self.address, f"its snapshot at {snapshot.position} is of other records")
-        self.actor = restore(ACTOR_STATE.decode(snapshot.actor))
+        try:
+            state = ACTOR_STATE.decode(snapshot.actor)
+        except Malformed:
+            return False
+        self.actor = restore(state)
         self.requests = ReplayGuard(snapshot.requests)
         self.position, self.hash, self.wall_ms = (
             snapshot.position,
@@ -163,6 +171,34 @@ class Machine:
         )
         self.snapshot_bytes = len(stored)
         return True
+
+
+def _difference(commit: Commit, output: Output, actor: Actor) -> str | None:
+    """Equal bytes are the quick proof. A later release may add trailing fields to a message."""
+    if encode(output.events) != commit.events and output.events != EVENTS.decode(commit.events):
+        return "other events"
+    if (commit.sequence, commit.event_count) != (actor.context.sequence, len(output.events)):
+        return "other event numbers"
+    if commit.time_ms != actor.context.now_ms:
+        return "another time"
+    if len(commit.answers) != len(output.replies):
+        return "other answers"
+    for (stored_id, stored), (request_id, reply) in zip(
+        commit.answers, output.replies, strict=True
+    ):
+        if stored_id != request_id or not _is_same_answer(stored, reply):
+            return "other answers"
+    return None
+
+
+def _is_same_answer(stored: bytes, reply: Reply) -> bool:
+    if encode(reply) == stored:
+        return True
+    first = REPLY.decode(stored)
+    if isinstance(first, Refusal) and isinstance(reply, Refusal):
+        # The wording of a refusal may change from one release to the next.
+        return first.code == reply.code
+    return first == reply
 
 
 def letter_in(stored: Delivered) -> Letter:

@@ -20,7 +20,13 @@ from tidebook.messages.letters import GENESIS_SOURCE, Ack, Letter, Mail, Start
 from tidebook.messages.outcomes import Refusal
 from tidebook.node.hosting.courier import Courier
 from tidebook.node.hosting.machine import Applied, Machine, Opened
-from tidebook.node.journal.interface import Journal, JournalDamaged, damaged
+from tidebook.node.journal.interface import (
+    Fenced,
+    Journal,
+    JournalDamaged,
+    JournalUnavailable,
+    damaged,
+)
 from tidebook.node.journal.records import Delivered, Input, Submitted, record_at
 
 log = logging.getLogger(__name__)
@@ -54,7 +60,10 @@ class Released:
 
 
 class Runner:
-    """If a method raises, the runner is spent: its state may be ahead of the journal."""
+    """If a step raises, the runner is spent: its state may be ahead of the journal.
+
+    It then takes no step, answers no query and saves no snapshot.
+    """
 
     def __init__(
         self, address: str, journal: Journal, snapshot_after_bytes: int = SNAPSHOT_AFTER_BYTES
@@ -64,6 +73,7 @@ class Runner:
         self.machine = Machine.recover(address, journal)
         self.courier = Courier()
         self._snapshot_after_bytes = snapshot_after_bytes
+        self._spent = False
         self._tickets: dict[bytes, list[int]] = {}
         self._turned_away: dict[bytes, bytes] = {}
         self._read_back: tuple[int, dict[bytes, bytes]] = (0, {})
@@ -71,22 +81,29 @@ class Runner:
             self.courier.resume(self.machine.actor.context.mail)
 
     def step(self, work: list[Work], clock_ms: int) -> Released:
-        wall_ms = max(clock_ms, self.machine.wall_ms)
+        if self._spent:
+            raise JournalUnavailable("HOST_FAILED", f"{self.address} must recover first.")
+        self._spent = True
+        released = self._step(work, clock_ms)
+        self._spent = False
+        return released
+
+    def _step(self, work: list[Work], clock_ms: int) -> Released:
         released = Released()
         inputs: Inputs = []
         received: dict[str, int] = {}
         for item in work:
             if isinstance(item, Submission):
-                answer = self._admit(item, wall_ms, inputs)
+                answer = self._admit(item, clock_ms, inputs)
                 if answer is not None:
                     released.answers.append((item.ticket, answer))
             elif isinstance(item, Letter):
                 self._accept(item, received, inputs)
             else:
                 self._acknowledged(item, clock_ms)
-        if inputs or self.has_timer_due(wall_ms):
+        if inputs or self.has_timer_due(clock_ms):
             inputs += [(ack, None) for ack in self.courier.take_unrecorded()]
-            self._commit(wall_ms, clock_ms, inputs, released)
+            self._commit(clock_ms, inputs, released)
         else:
             self.journal.confirm()
         for source, number in received.items():
@@ -99,7 +116,7 @@ class Runner:
     def answer(self, query: Query, clock_ms: int) -> Reply:
         """Only straight after a step, which makes sure that the state is durable and current."""
         actor = self.machine.actor
-        if actor is None:
+        if actor is None or self._spent:
             return _NOT_STARTED
         try:
             return actor.answer(query, actor.time_at(clock_ms))
@@ -121,7 +138,7 @@ class Runner:
             self.snapshot()
 
     def snapshot(self) -> None:
-        if self.machine.bytes_since_snapshot:
+        if self.machine.bytes_since_snapshot and not self._spent:
             self.journal.save_snapshot(self.machine.position, self.machine.snapshot())
 
     # Choosing what to apply.
@@ -135,10 +152,13 @@ class Runner:
         if position == UNANSWERED or request_id in self._tickets:
             self._tickets.setdefault(request_id, []).append(submission.ticket)
             return None
-        if not is_fresh(request.created_at_ms, wall_ms):
+        if self.machine.requests.is_too_old(request.created_at_ms, wall_ms):
             return _STALE
+        # Before the check for an early date, as the clock may have been set back since.
         if position is not None:
             return self._first_answer(request_id, position)
+        if not is_fresh(request.created_at_ms, wall_ms):
+            return _STALE
         if request_id in self._turned_away:
             return self._turned_away[request_id]
         refusal = None if request.signer is None else actor.context.registry.check_signer(request)
@@ -175,16 +195,18 @@ class Runner:
         channel = None if actor is None else actor.context.mail.channels.get(ack.source)
         if channel is None or ack.number > channel.sent:
             self.journal.confirm()
+            if self.journal.head() > self.machine.position:
+                raise Fenced(self.address)
             raise damaged(self.address, f"{ack.source} has had letters that it does not record")
         self.courier.acknowledged(ack, channel.sent, clock_ms)
 
     # Applying it.
 
-    def _commit(self, wall_ms: int, clock_ms: int, inputs: Inputs, released: Released) -> None:
+    def _commit(self, wall_ms: int, inputs: Inputs, released: Released) -> None:
         applied = self._try(wall_ms, inputs)
         if applied is None and len(inputs) > 1:
             for single in inputs:
-                self._commit(wall_ms, clock_ms, [single], released)
+                self._commit(wall_ms, [single], released)
             return
         if applied is None and inputs and not isinstance(inputs[0][0], Ack):
             applied = self._try(wall_ms, [(replace(inputs[0][0], faulty=True), inputs[0][1])])
@@ -200,13 +222,17 @@ class Runner:
             first = commit.sequence - commit.event_count + 1
             released.events.append(EventBatch(first, commit.time_ms, commit.events))
         released.mail += applied.letters
-        self.courier.sent(applied.letters, clock_ms)
+        self.courier.sent(applied.letters, wall_ms)
 
     def _try(self, wall_ms: int, inputs: Inputs) -> Applied | None:
         """After an exception the state cannot be trusted, so it comes from the journal again."""
+        position = self.machine.position
         try:
             return self.machine.apply(wall_ms, inputs)
         except Exception:
             log.exception("%s raised, and recovers from its journal", self.address)
         self.machine = Machine.recover(self.address, self.journal)
+        if self.machine.position != position:
+            # The inputs were chosen before another writer's records, which may hold them too.
+            raise Fenced(self.address)
         return None

@@ -3,7 +3,7 @@
 from hashlib import sha256
 from typing import Final, NamedTuple, TypeAlias
 
-from tidebook.messages.codec import Decoder, encode
+from tidebook.messages.codec import Decoder, Malformed, encode
 from tidebook.messages.envelope import Signed
 from tidebook.messages.freshness import ReplayState
 from tidebook.messages.letters import Ack
@@ -39,7 +39,8 @@ Input: TypeAlias = Submitted | Delivered | Ack
 class Commit(Record, frozen=True):
     """One record. `events` and each of `answers` are encoded as they went to clients.
 
-    `sequence` is that of the newest event so far, and `time_ms` is `wall_ms` after time travel.
+    `sequence` is that of the newest event so far. `wall_ms` is the host's clock, which may be set
+    back. `time_ms` is the actor's time, which includes time travel and never falls.
     """
 
     rules_version: int
@@ -68,6 +69,13 @@ class Sealed(NamedTuple):
     body: bytes
 
 
+class _Versioned(Record, frozen=True, tag="Commit"):
+    """As much of a `Commit` as every release can read."""
+
+    rules_version: int
+
+
+_VERSIONED: Final = Decoder[_Versioned](_Versioned, trusted=True)
 _COMMIT: Final = Decoder[Commit](Commit, trusted=True)
 SNAPSHOT: Final = Decoder[Snapshot](Snapshot, trusted=True)
 
@@ -91,12 +99,28 @@ def open_record(address: str, position: int, data: bytes) -> tuple[Sealed, Commi
     sealed = unseal(data, f"Record {position} of {address}")
     if sealed is None:
         raise damaged(address, f"record {position} does not match its hash")
-    commit = _COMMIT.decode(sealed.body)
+    try:
+        # The version comes first, as newer rules may have inputs that cannot be read here.
+        if (version := _VERSIONED.decode(sealed.body).rules_version) > RULES_VERSION:
+            raise too_new(f"The rulebook of {address}", version, RULES_VERSION)
+        commit = _COMMIT.decode(sealed.body)
+    except Malformed as error:
+        raise damaged(address, f"record {position} cannot be read ({error})") from None
     if commit.position != position:
         raise damaged(address, f"record {commit.position} stands at position {position}")
-    if commit.rules_version > RULES_VERSION:
-        raise too_new(f"The rulebook of {address}", commit.rules_version, RULES_VERSION)
     return sealed, commit
+
+
+def open_snapshot(address: str, data: bytes) -> tuple[Sealed, Snapshot] | None:
+    """None if it is torn, or is not a snapshot."""
+    sealed = unseal(data, f"A snapshot of {address}")
+    if sealed is None:
+        return None
+    try:
+        snapshot = SNAPSHOT.decode(sealed.body)
+    except Malformed:
+        return None
+    return (sealed, snapshot) if snapshot.position > 0 else None
 
 
 def record_at(address: str, journal: JournalReader, position: int) -> tuple[Sealed, Commit]:

@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := messages actors clients node
 
-.PHONY: run test lint setup clean
+.PHONY: run test simulate lint setup clean
 
 run: setup
 	$(BIN)/tidebook up
 
 test: setup
 	$(BIN)/pytest -q -n 2 $(ARGS)
+
+simulate: setup
+	$(BIN)/python -m tests.simulation $(ARGS)
 
 lint: setup build/types
 	$(BIN)/ruff check .

@@ -24,10 +24,11 @@ class Turn(NamedTuple):
     """Wait until earlier operations have sent their commands to `target`.
 
     An operation may first have to look up a market or approve a token. Without turns, a later
-    one could overtake it.
+    one could overtake it. `later` has the other targets that the operation will go on to.
     """
 
     target: str
+    later: tuple[str, ...] = ()
 
 
 Steps: TypeAlias = Generator[Prepared | Turn, Reply, R]

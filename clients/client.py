@@ -6,16 +6,20 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent import futures
 from contextlib import suppress
 from typing import Any, Final, Self
 
 import zmq
 
-from tidebook.clients.calls import Prepared, Steps, Turn, resumed_at
+from tidebook.clients import starts
+from tidebook.clients.arguments import count, instance, iterable
+from tidebook.clients.calls import Prepared, Steps, Turn
 from tidebook.clients.errors import OutcomeUnknown
 from tidebook.clients.methods import Methods
 from tidebook.clients.protocol import TICK_S, WINDOW, Outcome
 from tidebook.messages.catalog import Reply
+from tidebook.messages.envelope import Signed
 from tidebook.messages.outcomes import Done
 
 _NO_WAIT: Final = int(zmq.NOBLOCK)
@@ -32,18 +36,18 @@ class Client(Methods):
 
     def retry(self, error: OutcomeUnknown) -> Any:
         """Ask again, and return what the interrupted method would have."""
-        steps, error.operation = error.operation or resumed_at(error.call), None
-        return self._drive(steps, error.call)
+        return self._drive(instance(error, OutcomeUnknown, "error").take_operation(), error.call)
 
     def send_all(self, calls: Iterable[Prepared], window: int = WINDOW) -> Iterator[Reply]:
         """Keep up to `window` calls in flight, and yield their replies in order."""
+        count(window, "window", least=1)
         in_flight: deque[int] = deque()
         with self._lock:
             try:
-                for call in calls:
+                for call in iterable(calls, "calls"):
                     if len(in_flight) >= window:
                         yield self._wait(in_flight.popleft())
-                    in_flight.append(self._protocol.start(call, time.monotonic()))
+                    in_flight.append(self._start(instance(call, Prepared, "call")))
                     self._transmit()
                 while in_flight:
                     yield self._wait(in_flight.popleft())
@@ -74,15 +78,18 @@ class Client(Methods):
                 while True:
                     reply: Reply = Done()
                     if not isinstance(step, Turn):
-                        reply = self._wait(
-                            self._protocol.start(step, time.monotonic(), step is again)
-                        )
+                        reply = self._wait(self._start(step, step is again))
                     step = steps.send(reply)
             except StopIteration as end:
                 return end.value
             except OutcomeUnknown as error:
                 error.operation = steps
                 raise
+
+    def _start(self, call: Prepared, sent_before: bool = False) -> int:
+        if starts.UNDER_WAY and isinstance(call.body, Signed):
+            futures.wait(starts.UNDER_WAY.copy())
+        return self._protocol.start(call, time.monotonic(), sent_before)
 
     def _wait(self, call_id: int) -> Reply:
         protocol, outcomes = self._protocol, self._outcomes

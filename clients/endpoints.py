@@ -43,8 +43,9 @@ class Endpoint(NamedTuple):
 
 def parse_endpoints(given: str | Iterable[str]) -> list[Endpoint]:
     """A list, or one string with commas."""
-    texts = given.split(",") if isinstance(given, str) else list(given)
-    return [_parse(text.strip()) for text in texts or [""]]
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    texts = list(given) if several else str(given).split(",")
+    return [_parse(str(text).strip()) for text in texts or [""]]
 
 
 def is_loopback(host: str) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tidebook.clients.calls import Prepared
+from tidebook.clients.calls import Prepared, Steps, resumed_at
 from tidebook.messages.codes import Code
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.outcomes import Refusal
@@ -42,3 +42,13 @@ class OutcomeUnknown(TidebookError):
         self.args = (call, message)
         self.call = call
         self.operation: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The interrupted operation cannot leave this process, but the signed bytes can.
+        return type(self), self.args
+
+    def take_operation(self) -> Steps[Any]:
+        """The steps that wait for the call's reply. They can go on only once."""
+        steps: Steps[Any] = self.operation or resumed_at(self.call)
+        self.operation = None
+        return steps

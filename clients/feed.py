@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextlib import aclosing, suppress
 from typing import Final, NamedTuple, TypeVar
 
 import zmq
 import zmq.asyncio
 
-from tidebook.clients.calls import Prepared
+from tidebook.clients.calls import Prepared, Steps
 from tidebook.clients.endpoints import Endpoint
 from tidebook.clients.errors import OutcomeUnknown
-from tidebook.clients.session import expect
+from tidebook.clients.session import ask
+from tidebook.clients.starts import Start
 from tidebook.messages import addresses, frames
 from tidebook.messages.catalog import EVENTS, Event, Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.history import EventBatch, EventPage, GetEvents
 from tidebook.messages.nodes import GetNetwork, NetworkInfo
-from tidebook.messages.outcomes import Refusal
+from tidebook.messages.outcomes import Done, Refusal
 
 R = TypeVar("R")
 
@@ -38,60 +40,144 @@ class Events(NamedTuple):
     events: list[Event]
 
 
+class Place:
+    """How far a follower has come, and the commit that brought it there."""
+
+    def __init__(self, sequence: int) -> None:
+        self.sequence = sequence
+        self._last: EventBatch | None = None
+
+    def expects(self, batch: EventBatch) -> bool:
+        """Whether a publication is the next one, or one from the known past."""
+        if batch.first_sequence <= self.sequence and self._last is not None:
+            return batch.time_ms <= self._last.time_ms
+        return batch.first_sequence <= self.sequence + 1
+
+    def is_undone(self, page: EventPage) -> bool:
+        """Whether the network has been reverted. The page starts at the last event taken."""
+        return page.head < self.sequence or (
+            self._last is not None and page.batches[:1] != [self._last]
+        )
+
+    def move_to(self, head: int) -> Events:
+        self.sequence, self._last = head, None
+        return Events(head, 0, [])
+
+    def take(self, batch: EventBatch) -> Events:
+        """The part of a commit that is new."""
+        events = EVENTS.decode(batch.events)
+        seen = self.sequence + 1 - batch.first_sequence
+        if seen <= len(events):
+            self.sequence, self._last = self.sequence + len(events) - seen, batch
+        return Events(self.sequence, batch.time_ms, events[seen:])
+
+
+class Closed(Exception):
+    """The feed's client has been closed."""
+
+
 class Feed:
     def __init__(
         self, call: Callable[[Prepared], Awaitable[Reply]], endpoint: Callable[[], Endpoint]
     ) -> None:
         self._call = call
         self._endpoint = endpoint
+        self._sockets: set[zmq.asyncio.Socket] = set()
+        self._closed = False
 
-    async def follow(self, address: str, after: int | None) -> AsyncGenerator[Events, None]:
+    def close(self) -> None:
+        self._closed = True
+        for socket in self._sockets:
+            socket.close()
+
+    async def until_closed(self, items: AsyncGenerator[R, None]) -> AsyncGenerator[R, None]:
+        with suppress(Closed):
+            async with aclosing(items):
+                async for item in items:
+                    yield item
+                    self._check_open()
+
+    async def follow(self, address: str, start: Start | int) -> AsyncGenerator[Events, None]:
+        after = start if isinstance(start, int) else await asyncio.wrap_future(start)
         if after is None:
             after = (await self.ask(address, GetEvents(), EventPage)).head
+        place = Place(after)
         while True:
             feed = await self._locate()
-            with zmq.asyncio.Context.instance().socket(zmq.SUB) as socket:
+            socket = zmq.asyncio.Context.instance().socket(zmq.SUB)
+            self._sockets.add(socket)
+            try:
                 socket.subscribe(frames.topic(address))
                 feed.connect(socket)
-                async for events in self._listen(socket, feed, address, after):
-                    after = events.sequence
-                    yield events
+                async with aclosing(self._listen(socket, feed, address, place)) as commits:
+                    async for events in commits:
+                        yield events
+            finally:
+                self._sockets.discard(socket)
+                socket.close()
 
     async def ask(self, target: str, query: Query, kind: type[R]) -> R:
+        return await self.run(ask(target, query, kind))
+
+    async def run(self, queries: Steps[R]) -> R:
         """Outlasts any outage."""
+        try:
+            step = next(queries)
+            while True:
+                reply = await self._answer(step) if isinstance(step, Prepared) else Done()
+                step = queries.send(reply)
+        except StopIteration as end:
+            result: R = end.value
+            return result
+
+    async def _answer(self, query: Prepared) -> Reply:
         while True:
-            try:
-                reply = await self._call(Prepared(target, query))
-            except OutcomeUnknown:
-                continue
-            if not isinstance(reply, Refusal) or reply.code not in _PASSING:
-                return expect(reply, kind)
-            await asyncio.sleep(_FIRST_WAIT_MS / 1000)
+            self._check_open()
+            with suppress(OutcomeUnknown):
+                reply = await self._call(query)
+                self._check_open()
+                if not isinstance(reply, Refusal) or reply.code not in _PASSING:
+                    return reply
+                await asyncio.sleep(_FIRST_WAIT_MS / 1000)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise Closed
 
     async def _locate(self) -> Endpoint:
         info = await self.ask(addresses.NODE, GetNetwork(), NetworkInfo)
         return self._endpoint()._replace(port=info.feed_port)
 
     async def _listen(
-        self, socket: zmq.asyncio.Socket, feed: Endpoint, address: str, after: int
+        self, socket: zmq.asyncio.Socket, feed: Endpoint, address: str, place: Place
     ) -> AsyncGenerator[Events, None]:
         """Ends when the client has moved to another node."""
-        wait_ms, head = _FIRST_WAIT_MS, after + 1
+        wait_ms, head = _FIRST_WAIT_MS, place.sequence + 1
         while True:
-            batches: list[EventBatch] = []
-            if after >= head and await socket.poll(wait_ms):
-                batches = [frames.EVENT_BATCH.decode((await socket.recv_multipart())[1])]
+            batches = await self._receive(socket, wait_ms) if place.sequence >= head else []
             # Silence may mean a lost publication, or a lost node.
-            if not batches or batches[0].first_sequence > after + 1:
-                page = await self.ask(address, GetEvents(after), EventPage)
+            if not batches or not place.expects(batches[0]):
+                # From one event back, to see that the past is still the same.
+                page = await self.ask(address, GetEvents(max(place.sequence - 1, 0)), EventPage)
                 batches, head = page.batches, page.head
                 wait_ms = min(2 * wait_ms, _LONGEST_WAIT_MS)
-                if head < after:
-                    yield Events(head, 0, [])
-                    return
+                if place.is_undone(page):
+                    yield place.move_to(head)
+                    continue
                 if await self._locate() != feed:
                     return
             for batch in batches:
-                if events := EVENTS.decode(batch.events)[after + 1 - batch.first_sequence :]:
-                    after += len(events)
-                    yield Events(after, batch.time_ms, events)
+                if (commit := place.take(batch)).events:
+                    yield commit
+
+    async def _receive(self, socket: zmq.asyncio.Socket, wait_ms: int) -> list[EventBatch]:
+        self._check_open()
+        try:
+            ready = await socket.poll(wait_ms)
+        except asyncio.CancelledError:
+            # Closing a socket cancels its poll, although nobody has cancelled this task.
+            task = asyncio.current_task()
+            if not self._closed or (task and task.cancelling()):
+                raise
+        self._check_open()
+        return [frames.EVENT_BATCH.decode((await socket.recv_multipart())[1])] if ready else []

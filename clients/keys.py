@@ -15,7 +15,7 @@ _SIGNATURE_BYTES: Final = 64
 
 class Key:
     def __init__(self, seed: bytes) -> None:
-        if len(seed) != 32:
+        if not isinstance(seed, bytes) or len(seed) != 32:
             raise ValueError("a key's seed has 32 bytes")
         self.seed = seed
         self._public, self._secret = crypto_sign_seed_keypair(seed)

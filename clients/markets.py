@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from math import ceil, floor
-from typing import Final, Literal
+from typing import Final, Literal, get_args
 
+from tidebook.clients.arguments import word
 from tidebook.clients.errors import Rejected
 from tidebook.messages import addresses, limits
 from tidebook.messages.codes import Code
@@ -54,7 +55,11 @@ class Scale:
         return quotient(Fraction(total, count * 10**self.decimals) / self.factor)
 
     def round(self, value: Number, step: int, rounding: Rounding) -> Decimal:
-        steps = Fraction(to_decimal(value)) * self.factor * 10**self.decimals / step
+        rounding = word(rounding, get_args(Rounding), "rounding")
+        try:
+            steps = Fraction(to_decimal(value)) * self.factor * 10**self.decimals / step
+        except ValueError as error:
+            raise Rejected.of(Code.MALFORMED, f"This cannot be rounded: {error}.") from None
         whole = {"down": floor(steps), "up": ceil(steps), "nearest": round(steps)}[rounding]
         return self.read(whole * step)
 
@@ -109,12 +114,20 @@ class Market:
     def wire_price(self, price: Number, name: str = "price") -> int:
         return self.prices.to_wire(price, name, Code.PRICE_PRECISION)
 
+    def optional_price(self, price: Number | None, name: str = "price") -> int:
+        """On the wire 0 stands for no price, so a price of 0 is refused."""
+        if price is None:
+            return 0
+        if wire_price := self.wire_price(price, name):
+            return wire_price
+        raise Rejected.of(Code.PRICE_PRECISION, f"The {name} must be above zero.")
+
     def scale_of(self, token: str) -> Scale:
         if token == self.quote:
             return self.costs
         if token == self.base and self.type == "spot":
             return self.amounts
-        raise Rejected.of(Code.UNKNOWN_SYMBOL, f"{self.symbol} does not hold {token}.")
+        raise Rejected.of(Code.UNKNOWN_SYMBOL, f"{self.symbol} does not hold {token!s:.80}.")
 
     def received(self, side: str) -> Scale:
         """Of what an order on this side receives, and pays its fee in."""

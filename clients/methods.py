@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Coroutine, Iterable
+from contextlib import suppress
 from functools import update_wrapper
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar, overload
 
 from tidebook.clients.calls import Steps
 from tidebook.clients.endpoints import DEFAULT_ENDPOINT, parse_endpoints
+from tidebook.clients.errors import Rejected
 from tidebook.clients.keys import Key
 from tidebook.clients.operations import (
     admin,
@@ -20,6 +22,8 @@ from tidebook.clients.operations import (
 )
 from tidebook.clients.protocol import DEFAULT_TIMEOUT_S, Protocol
 from tidebook.clients.session import AccountLike, Session
+from tidebook.messages.codes import Code
+from tidebook.messages.units import to_decimal
 
 if TYPE_CHECKING:
     from tidebook.clients.async_client import AsyncClient
@@ -66,7 +70,7 @@ class Methods:
         every request to a market. `timeout` is in seconds, for each call with its retries.
         """
         self._session = Session(key, account, router, auto_approve)
-        self._protocol = Protocol(parse_endpoints(endpoints), timeout)
+        self._protocol = Protocol(parse_endpoints(endpoints), _seconds(timeout))
         self._prepare()
 
     @property
@@ -158,3 +162,10 @@ class Methods:
 
     prepare = Method(raw.prepare)
     send = Method(raw.send)
+
+
+def _seconds(timeout: float) -> float:
+    with suppress(ValueError):
+        if (seconds := to_decimal(timeout)) > 0:
+            return float(seconds)
+    raise Rejected.of(Code.BAD_PARAMETER, "The timeout is a number of seconds above zero.")

@@ -23,6 +23,7 @@ from tidebook.messages.orders import (
 )
 
 ZERO = Decimal(0)
+CLOSING_KINDS = ("stop_loss", "take_profit", "close")
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +81,7 @@ class Order:
             options.book if isinstance(options, SpotOptions) else "ecosystem",
             None if margins.margin is None else market.costs.read(margins.margin),
             market.prices.read(margins.trigger_price) if margins.trigger_price else None,
-            margins.reduce_only or margins.kind in ("stop_loss", "take_profit", "close"),
+            margins.reduce_only or margins.kind in CLOSING_KINDS,
         )
 
 

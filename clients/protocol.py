@@ -1,13 +1,15 @@
 """The client's side of the protocol, with no I/O: call ids, retries, timeouts and failover."""
 
+from collections import Counter
 from typing import Final, TypeAlias
 
+from tidebook.clients.arguments import encoded
 from tidebook.clients.calls import Prepared
 from tidebook.clients.endpoints import Endpoint
-from tidebook.clients.errors import OutcomeUnknown
-from tidebook.messages import frames
+from tidebook.clients.errors import OutcomeUnknown, Rejected
+from tidebook.messages import frames, limits
 from tidebook.messages.catalog import REPLY, Reply
-from tidebook.messages.codec import Malformed, encode
+from tidebook.messages.codec import Malformed
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Signed
 from tidebook.messages.outcomes import Refusal
@@ -20,6 +22,8 @@ WINDOW: Final = 1_024
 _SILENCE_S: Final = 1.0
 _LONGEST_SILENCE_S: Final = 4.0
 _OVERDUE_S: Final = 2.0
+_OVERDUE_CALLS: Final = 64
+"""Only an actor's oldest calls count as overdue. Copies of a whole window would make it BUSY."""
 _BACK_OFF_S: Final = 0.1
 _LAST_SEND_S: Final = 0.25
 """No retry goes out this close to the deadline, where it could only add doubt."""
@@ -28,13 +32,14 @@ Outcome: TypeAlias = Reply | OutcomeUnknown
 
 
 class Pending:
-    __slots__ = ("call", "deadline", "frame", "lost", "refusal", "resend_at", "unanswered")
+    __slots__ = ("call", "deadline", "frame", "held", "lost", "refusal", "resend_at", "unanswered")
 
     def __init__(self, call: Prepared, frame: bytes, deadline: float, lost: bool) -> None:
         self.call = call
         self.frame = frame
         self.deadline = deadline
         self.lost = lost
+        self.held = True
         self.unanswered = 0
         self.resend_at = 0.0
         self.refusal: Refusal | None = None
@@ -63,11 +68,19 @@ class Protocol:
     def endpoint(self) -> Endpoint:
         return self._endpoints[self.connection % len(self._endpoints)]
 
+    @property
+    def endpoints(self) -> list[Endpoint]:
+        """From the one in use."""
+        first = self.connection % len(self._endpoints)
+        return self._endpoints[first:] + self._endpoints[:first]
+
     def start(self, call: Prepared, now: float, sent_before: bool = False) -> int:
         if not self.pending:
             self._heard_at = now
         self._last_id += 1
-        frame = encode(frames.Call(frames.PROTOCOL_VERSION, self._last_id, call.target, call.body))
+        frame = encoded(frames.Call(frames.PROTOCOL_VERSION, self._last_id, call.target, call.body))
+        if len(frame) > limits.MAX_FRAME_BYTES:
+            raise Rejected.of(Code.MALFORMED, "The request is too large for one frame. Split it.")
         pending = Pending(call, frame, now + self._timeout_s, sent_before)
         self.pending[self._last_id] = pending
         # Behind a call that waits for its retry, so that the two keep their order.
@@ -100,24 +113,29 @@ class Protocol:
         if now < self._tick_at:
             return []
         self._tick_at = now + TICK_S
+        awaited = any(pending.unanswered for pending in self.pending.values())
+        # A timeout shorter than the silence must also lead on to the next endpoint.
+        silent = awaited and now >= self._heard_at + min(self._silence_s, self._timeout_s)
         late = [i for i, pending in self.pending.items() if now >= pending.deadline]
         ended = [(i, self._give_up(self.pending.pop(i))) for i in late]
-        awaited = any(pending.unanswered for pending in self.pending.values())
-        silent = awaited and now - self._heard_at > self._silence_s
         if silent:
             self.connection += 1
             self.outbox.clear()
             self._heard_at = now
             self._silence_s = min(2 * self._silence_s, _LONGEST_SILENCE_S)
         self._blocked = {target: until for target, until in self._blocked.items() if now < until}
+        ahead: Counter[str] = Counter()
         for pending in self.pending.values():
-            if silent or now >= pending.resend_at:
+            ahead[pending.call.target] += 1
+            may_be_due = pending.held or ahead[pending.call.target] <= _OVERDUE_CALLS
+            if silent or (may_be_due and now >= pending.resend_at):
                 first = pending.refusal is None and not pending.unanswered
                 if first or silent or now < pending.deadline - _LAST_SEND_S:
                     self._send(pending, now)
         return ended
 
     def _send(self, pending: Pending, now: float) -> None:
+        pending.held = False
         pending.unanswered += 1
         pending.resend_at = now + _OVERDUE_S * min(pending.unanswered, 2)
         self.outbox.append(pending.frame)
@@ -132,7 +150,7 @@ class Protocol:
         down = code in (Code.UNAVAILABLE, Code.OUTCOME_UNKNOWN) and pending.call.patient
         if not down and not (code is Code.BUSY and pending.may_have_acted()):
             return refusal
-        pending.refusal = refusal
+        pending.refusal, pending.held = refusal, True
         pending.resend_at = self._blocked.setdefault(pending.call.target, now + _BACK_OFF_S)
         return None
 

@@ -4,6 +4,7 @@ import os
 import time
 from typing import TypeAlias, TypeVar
 
+from tidebook.clients.arguments import instance, market_address, symbol_text
 from tidebook.clients.calls import Prepared, Steps, Turn
 from tidebook.clients.errors import Rejected
 from tidebook.clients.keys import Key
@@ -26,36 +27,48 @@ AccountLike: TypeAlias = Key | bytes | str
 """A key, its 32 public bytes, or those in hex."""
 
 _MILLISECONDS = Scale(3)
-_ENVELOPE_BYTES = 256
 
 
 class Session:
     def __init__(
         self, key: Key | None, account: AccountLike | None, router: Key | None, auto_approve: bool
     ) -> None:
-        self.key = key
-        self.router = router
+        self.key = None if key is None else instance(key, Key, "key")
+        self.router = None if router is None else instance(router, Key, "router")
         self.auto_approve = auto_approve
-        self.nonce = 0
         self.priced_at_ms = 0
+        owner = key if account is None else account
+        self._account = None if owner is None else public_key(owner)
+        self._forget_network()
+
+    def _forget_network(self) -> None:
+        self.nonce = 0
         self.network: NetworkInfo | None = None
         self.markets: dict[str, Market] = {}
         self.approved: set[tuple[str, str]] = set()
-        self._account = public_key(account or key) if account or key else None
         self._tokens: dict[str, Scale] = {}
         self._joined: set[str] = set()
 
     @property
     def account(self) -> bytes:
         if self._account is None:
-            raise TidebookError("NO_KEY", "This needs an account. Give the client a key.")
+            raise Rejected.of(Code.NOT_AUTHORIZED, "This needs an account. Give the client a key.")
         return self._account
 
+    @property
+    def signer(self) -> Key:
+        if self.key is None:
+            raise Rejected.of(Code.NOT_AUTHORIZED, "This needs a signature. Give the client a key.")
+        return self.key
+
+    def account_or_own(self, account: AccountLike | None) -> bytes:
+        return self.account if account is None else public_key(account)
+
     def sign(self, target: str, command: Command, nonce: int | None = None) -> Prepared:
-        """Once `network` is known."""
-        key, router = self.key, self.router if addresses.is_market(target) else None
-        if key is None or self.network is None:
-            raise TidebookError("NO_KEY", "This needs a signature. Give the client a key.")
+        """Once `connect` has run."""
+        key, router = self.signer, self.router if addresses.is_market(target) else None
+        if (network := self.network) is None:
+            raise Rejected.of(Code.UNAVAILABLE, "The network is not known yet. Connect first.")
         request = Request(
             self.account,
             time.time_ns() // 1_000_000,
@@ -66,11 +79,9 @@ class Session:
             router.public if router else None,
         )
         try:
-            signed = seal(self.network.network_id, target, request, key, router)
-        except (TypeError, ValueError) as error:
-            raise Rejected.of(Code.MALFORMED, str(error)) from None
-        if len(signed.payload) > limits.MAX_FRAME_BYTES - _ENVELOPE_BYTES:
-            raise Rejected.of(Code.MALFORMED, "The request is too large for one frame. Split it.")
+            signed = seal(network.network_id, target, request, key, router)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise Rejected.of(Code.MALFORMED, f"An argument cannot be sent: {error}.") from None
         return Prepared(target, signed)
 
     def connect(self) -> Steps[NetworkInfo]:
@@ -79,13 +90,18 @@ class Session:
         return self.network
 
     def send(self, target: str, command: Command, nonce: int | None = None) -> Steps[Reply]:
+        yield Turn(target)
         yield from self.connect()
         reply = yield self.sign(target, command, nonce)
-        if isinstance(reply, Refusal) and reply.code is Code.INSUFFICIENT_FUNDS:
+        code = reply.code if isinstance(reply, Refusal) else None
+        if code is Code.INSUFFICIENT_FUNDS:
             # Another client of this account may have lowered an allowance.
             self.approved = {grant for grant in self.approved if grant[0] != target}
-        elif isinstance(reply, Refusal) and reply.code is Code.NONCE_TOO_LOW:
+        elif code is Code.NONCE_TOO_LOW:
             self._joined.discard(target)
+        elif code is Code.BAD_SIGNATURE:
+            # Another network answers here now. Its units may differ, so nothing is sent again.
+            self._forget_network()
         return reply
 
     def command(self, target: str, command: Command, kind: type[R]) -> Steps[R]:
@@ -96,19 +112,19 @@ class Session:
 
     def market(self, symbol: str, refresh: bool = False) -> Steps[Market]:
         """Decimals never change, so the first answer serves for every conversion."""
-        if refresh or symbol not in self.markets:
-            info = yield from ask(addresses.market(_symbol(symbol)), GetMarket(), MarketInfo)
+        if symbol_text(symbol) not in self.markets or refresh:
+            info = yield from ask(market_address(symbol), GetMarket(), MarketInfo)
             self.markets[symbol] = Market(info)
         return self.markets[symbol]
 
     def turn_at(self, symbol: str) -> Steps[Market]:
         """Before a command whose order among the client's others matters."""
-        yield Turn(addresses.market(_symbol(symbol)))
+        yield Turn(market_address(symbol))
         return (yield from self.market(symbol))
 
     def token(self, symbol: str) -> Steps[Scale]:
-        if symbol not in self._tokens:
-            info = yield from ask(addresses.token(_symbol(symbol)), GetToken(), TokenInfo)
+        if symbol_text(symbol) not in self._tokens:
+            info = yield from ask(addresses.token(symbol), GetToken(), TokenInfo)
             self._tokens[symbol] = Scale(info.spec.decimals)
         return self._tokens[symbol]
 
@@ -168,14 +184,12 @@ def public_key(account: AccountLike | None) -> bytes:
     return key
 
 
+def optional_key(account: AccountLike | None) -> bytes | None:
+    return None if account is None else public_key(account)
+
+
 def milliseconds(seconds: Number, name: str, code: Code = Code.BAD_PARAMETER) -> int:
     span_ms = _MILLISECONDS.to_wire(seconds, name, code)
     if span_ms > limits.MAX_DURATION_MS:
         raise Rejected.of(code, f"The {name} is more than a century.")
     return span_ms
-
-
-def _symbol(symbol: str) -> str:
-    if not isinstance(symbol, str) or not symbol.isascii() or len(symbol) > limits.MAX_TEXT_BYTES:
-        raise Rejected.of(Code.UNKNOWN_SYMBOL, f"{symbol!r:.80} is not a symbol.")
-    return symbol

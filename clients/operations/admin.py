@@ -6,11 +6,20 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from tidebook.clients import settings as definitions
-from tidebook.clients.calls import Steps
+from tidebook.clients.arguments import symbol_text
+from tidebook.clients.calls import Steps, Turn
 from tidebook.clients.errors import Rejected
 from tidebook.clients.markets import INDEXES, RATES, Market
 from tidebook.clients.models import Auction, Order
-from tidebook.clients.session import AccountLike, Session, ask, listings, milliseconds, public_key
+from tidebook.clients.session import (
+    AccountLike,
+    Session,
+    ask,
+    listings,
+    milliseconds,
+    optional_key,
+    public_key,
+)
 from tidebook.messages import addresses, auctions, factory, limits, oracle, perpetuals
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import AuctionMode, MarketConfigured, MassCancel
@@ -23,15 +32,16 @@ def create_token(
     session: Session, symbol: str, decimals: int, *, minter: AccountLike | None = None
 ) -> Steps[None]:
     """The minter is the admin itself unless another is given."""
-    spec = TokenSpec(symbol, decimals, public_key(minter or session.account))
+    spec = TokenSpec(symbol, decimals, session.account_or_own(minter))
     yield from session.do(addresses.FACTORY, factory.CreateToken(spec))
 
 
 def create_market(session: Session, /, symbol: str, **settings: object) -> Steps[Market]:
     """A pair for `ETH/USDT`, and a perpetual for `ETH/USDT:USDT`."""
+    yield Turn(addresses.FACTORY)
     specs = [listing.spec for listing in (yield from listings()).listings]
     decimals = {spec.symbol: spec.decimals for spec in specs if isinstance(spec, TokenSpec)}
-    define = definitions.perpetual_spec if ":" in symbol else definitions.pair_spec
+    define = definitions.perpetual_spec if ":" in symbol_text(symbol) else definitions.pair_spec
     with _as_rejection():
         spec = define(symbol, decimals, **settings)
     yield from session.do(addresses.FACTORY, factory.CreateMarket(spec))
@@ -45,7 +55,7 @@ def remove_pair(session: Session, symbol: str) -> Steps[None]:
 
 def configure_market(session: Session, /, symbol: str, **settings: object) -> Steps[Market]:
     """Change rules, such as `taker_fee="0.001"`, `tick="0.1"` or `paused=True`."""
-    market = yield from session.market(symbol)
+    market = yield from session.turn_at(symbol)
     with _as_rejection():
         command = definitions.rule_changes(market.spec, **settings)
     yield from session.command(market.address, command, MarketConfigured)
@@ -62,7 +72,7 @@ def configure_perpetual(
     auto_liquidate: bool | None = None,
 ) -> Steps[None]:
     """Change what only a perpetual has."""
-    market = yield from session.market(symbol)
+    market = yield from session.turn_at(symbol)
     command = perpetuals.ConfigurePerpetual(
         None if relayer_share is None else RATES.to_wire(relayer_share, "share"),
         None if insurance_target is None else market.costs.to_wire(insurance_target, "target"),
@@ -74,7 +84,7 @@ def configure_perpetual(
 
 def collect_auction_pool(session: Session, symbol: str) -> Steps[Decimal]:
     """Move a perpetual's auction pool to the admin's free funds there. Returns the amount."""
-    market = yield from session.market(symbol)
+    market = yield from session.turn_at(symbol)
     command = perpetuals.CollectAuctionPool()
     done = yield from session.command(market.address, command, perpetuals.AuctionPoolCollected)
     return market.costs.read(done.amount)
@@ -89,7 +99,7 @@ def mass_cancel(
     book: BookName = "ecosystem",
 ) -> Steps[list[Order]]:
     """Cancel orders of a paused market, from the worst price."""
-    market = yield from session.market(symbol)
+    market = yield from session.turn_at(symbol)
     done = yield from session.command(market.address, MassCancel(side, count, book), Results)
     return [Order.of(market, order) for order in done.results if isinstance(order, OrderChanged)]
 
@@ -111,7 +121,7 @@ def revoke_role(session: Session, account: AccountLike, role: factory.Role) -> S
 
 def set_router(session: Session, key: AccountLike, router: AccountLike | None) -> Steps[None]:
     """Let `key` sign for `router`, the account that earns its fees. None removes the key."""
-    command = factory.SetRouter(public_key(key), None if router is None else public_key(router))
+    command = factory.SetRouter(public_key(key), optional_key(router))
     yield from session.do(addresses.FACTORY, command)
 
 
@@ -134,7 +144,7 @@ def set_auction_mode(session: Session, symbol: str, mode: AuctionMode) -> Steps[
 
 def set_auction_price(session: Session, symbol: str, price: Number | None) -> Steps[Auction]:
     """Override the computed price, or go back to it with None."""
-    wire_price = (yield from session.market(symbol)).wire_price(price or 0)
+    wire_price = (yield from session.turn_at(symbol)).optional_price(price)
     return (yield from _run_auction(session, symbol, auctions.SetAuctionPrice(wire_price)))
 
 
@@ -147,6 +157,8 @@ def submit_prices(
     session: Session, prices: Mapping[str, Number], *, observed_at: int | None = None
 ) -> Steps[None]:
     """For a feeder: prices by perpetual, seen at a Unix time in milliseconds, or now."""
+    if not isinstance(prices, Mapping):
+        raise Rejected.of(Code.MALFORMED, "Give the prices as a mapping from symbol to price.")
     if observed_at is None:
         observed_at = session.priced_at_ms = max(time.time_ns() // 10**6, session.priced_at_ms + 1)
     quotes = [oracle.Quote(symbol, _index(price), observed_at) for symbol, price in prices.items()]
@@ -179,7 +191,7 @@ def _index(price: Number) -> int:
 
 
 def _run_auction(session: Session, symbol: str, command: auctions.AuctionCommand) -> Steps[Auction]:
-    market = yield from session.market(symbol)
+    market = yield from session.turn_at(symbol)
     info = yield from session.command(market.address, command, auctions.AuctionInfo)
     return _auction(market, info)
 

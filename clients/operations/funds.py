@@ -3,7 +3,8 @@
 from collections import Counter
 from decimal import Decimal
 
-from tidebook.clients.calls import Steps
+from tidebook.clients.arguments import count, market_address, symbol_text
+from tidebook.clients.calls import Steps, Turn
 from tidebook.clients.markets import Scale
 from tidebook.clients.models import Account, Balance, Token
 from tidebook.clients.session import AccountLike, Session, ask, listings, public_key
@@ -15,7 +16,7 @@ def fetch_balance(
     session: Session, *, account: AccountLike | None = None
 ) -> Steps[dict[str, Balance]]:
     """By token, over the wallet and every market."""
-    owner = public_key(account or session.account)
+    owner = session.account_or_own(account)
     wallets: dict[str, tuple[Scale, int]] = {}
     free: Counter[str] = Counter()
     used: Counter[str] = Counter()
@@ -43,8 +44,9 @@ def fetch_deposits(
     session: Session, symbol: str, *, subaccount: int = 0, account: AccountLike | None = None
 ) -> Steps[dict[str, tuple[Decimal, Decimal]]]:
     """By token, what is (free, locked by orders) at one market."""
+    count(subaccount, "subaccount")
     market = yield from session.market(symbol)
-    query = markets.GetFunds(public_key(account or session.account))
+    query = markets.GetFunds(session.account_or_own(account))
     held = yield from ask(market.address, query, markets.AccountFunds)
     return {
         funds.token: (scale.read(funds.free), scale.read(funds.locked))
@@ -112,7 +114,7 @@ def fetch_allowance(
 ) -> Steps[Decimal]:
     """What `spender`, an account or a market's symbol, may take from the wallet."""
     scale = yield from session.token(token)
-    query = tokens.GetWallet(public_key(account or session.account), _spender(spender))
+    query = tokens.GetWallet(session.account_or_own(account), _spender(spender))
     return scale.read((yield from ask(addresses.token(token), query, tokens.Wallet)).allowance)
 
 
@@ -130,7 +132,7 @@ def burn(session: Session, token: str, amount: Number) -> Steps[None]:
 
 def fetch_account(session: Session, account: AccountLike | None = None) -> Steps[Account]:
     """An account's roles, signer keys, router keys and nonce floor."""
-    owner = public_key(account or session.account)
+    owner = session.account_or_own(account)
     info = yield from ask(addresses.FACTORY, factory.GetAccount(owner), factory.AccountInfo)
     signers, router_keys = (
         [key.hex() for key in keys] for keys in (info.signers, info.router_keys)
@@ -155,10 +157,11 @@ def raise_nonce(session: Session, floor: int) -> Steps[None]:
 
 
 def _atoms(session: Session, token: str, amount: Number) -> Steps[int]:
+    yield Turn(addresses.token(symbol_text(token)))
     return (yield from session.token(token)).to_wire(amount, "amount")
 
 
 def _spender(spender: AccountLike) -> bytes:
     if isinstance(spender, str) and "/" in spender:
-        return addresses.spender(addresses.market(spender))
+        return addresses.spender(market_address(spender))
     return public_key(spender)

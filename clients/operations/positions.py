@@ -3,10 +3,11 @@
 from decimal import Decimal
 from fractions import Fraction
 
+from tidebook.clients.arguments import count
 from tidebook.clients.calls import Steps
 from tidebook.clients.markets import quotient
 from tidebook.clients.models import FundingRate, Position
-from tidebook.clients.session import AccountLike, Session, ask, market_symbols, public_key
+from tidebook.clients.session import AccountLike, Session, ask, market_symbols
 from tidebook.messages import limits
 from tidebook.messages import perpetuals as wire
 from tidebook.messages.units import Number
@@ -16,7 +17,9 @@ def fetch_position(
     session: Session, symbol: str, *, subaccount: int = 0, account: AccountLike | None = None
 ) -> Steps[Position | None]:
     """One subaccount's position, or None."""
-    positions = yield from fetch_positions(session, symbol, account=account)
+    count(subaccount, "subaccount")
+    market = yield from session.market(symbol)
+    positions = yield from fetch_positions(session, market.symbol, account=account)
     return next((position for position in positions if position.subaccount == subaccount), None)
 
 
@@ -28,8 +31,8 @@ def fetch_positions(
     everyone: bool = False,
 ) -> Steps[list[Position]]:
     """An account's positions, or everyone's, on one perpetual or on all."""
-    owner = None if everyone else public_key(account or session.account)
-    symbols = [symbol] if symbol else [s for s in (yield from market_symbols()) if ":" in s]
+    owner = None if everyone else session.account_or_own(account)
+    symbols = [s for s in (yield from market_symbols()) if ":" in s] if symbol is None else [symbol]
     positions: list[Position] = []
     for name in symbols:
         market, after = (yield from session.market(name)), 0

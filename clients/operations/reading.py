@@ -3,12 +3,14 @@
 import re
 from typing import Final
 
+from tidebook.clients.arguments import count
+from tidebook.clients.books import LocalBook
 from tidebook.clients.calls import Steps
 from tidebook.clients.errors import Rejected
 from tidebook.clients.markets import Market
 from tidebook.clients.models import ZERO, Candle, Order, OrderBook, Ticker, Trade
 from tidebook.clients.operations.trading import OrderId, reference
-from tidebook.clients.session import AccountLike, Session, ask, listings, market_symbols, public_key
+from tidebook.clients.session import AccountLike, Session, ask, listings, market_symbols
 from tidebook.messages import addresses, history, limits
 from tidebook.messages import markets as wire
 from tidebook.messages.codes import Code
@@ -47,15 +49,19 @@ def fetch_status(session: Session) -> Steps[NetworkStatus]:
 def fetch_order_book(
     session: Session,
     symbol: str,
-    limit: int = _PAGE,
+    limit: int | None = None,
     *,
     book: BookName = "ecosystem",
     bids_below: Number | None = None,
     asks_above: Number | None = None,
 ) -> Steps[OrderBook]:
-    """Up to `limit` levels a side. For the next page, give the last prices of this one."""
+    """The book at one moment: all levels, or `limit` a side, beyond the prices if given."""
     market = yield from session.market(symbol)
     below, above = (None if p is None else market.wire_price(p) for p in (bids_below, asks_above))
+    if limit is None or count(limit, "limit", least=1) > _PAGE:
+        whole = LocalBook(market, book, below, above)
+        yield from whole.load()
+        return whole.view(limit)
     page = yield from ask(market.address, wire.GetBook(limit, book, below, above), wire.BookPage)
     return OrderBook.of(market, page.bids, page.asks, page.sequence)
 
@@ -86,9 +92,9 @@ def fetch_open_orders(
     session: Session, symbol: str | None = None, *, account: AccountLike | None = None
 ) -> Steps[list[Order]]:
     """All of the account's pending, untriggered and resting orders, on one market or on all."""
-    owner = public_key(account or session.account)
+    owner = session.account_or_own(account)
     orders: list[Order] = []
-    for name in [symbol] if symbol else (yield from market_symbols()):
+    for name in (yield from market_symbols()) if symbol is None else [symbol]:
         page = yield from _orders(session, name, wire.GetOpenOrders(owner))
         orders += page
         while len(page) == _PAGE:
@@ -107,7 +113,7 @@ def fetch_closed_orders(
     account: AccountLike | None = None,
 ) -> Steps[list[Order]]:
     """By rising id: the first after an id, or else the newest (before an id)."""
-    query = history.GetClosedOrders(public_key(account or session.account), limit, after, before)
+    query = history.GetClosedOrders(session.account_or_own(account), limit, after, before)
     return (yield from _orders(session, symbol, query))
 
 
@@ -137,7 +143,7 @@ def fetch_my_trades(
     account: AccountLike | None = None,
 ) -> Steps[list[Trade]]:
     """As `fetch_trades`, for one account."""
-    query = history.GetTrades(public_key(account or session.account), limit, after, before, since)
+    query = history.GetTrades(session.account_or_own(account), limit, after, before, since)
     return (yield from _trades(session, symbol, query))
 
 
@@ -145,7 +151,7 @@ def fetch_ohlcv(
     session: Session, symbol: str, timeframe: str = "1m", since: int | None = None, limit: int = 100
 ) -> Steps[list[Candle]]:
     """Oldest first: the first from a time, or else the newest. An empty interval has no candle."""
-    match = _TIMEFRAME.fullmatch(timeframe)
+    match = _TIMEFRAME.fullmatch(str(timeframe))
     if match is None:
         raise Rejected.of(Code.MALFORMED, "Write a timeframe like 5s, 1m, 4h, 1d or 1w.")
     market = yield from session.market(symbol)

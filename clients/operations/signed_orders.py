@@ -4,19 +4,20 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, get_args
 
+from tidebook.clients.arguments import count, encoded, instance, several, word
 from tidebook.clients.calls import Steps
 from tidebook.clients.errors import Rejected
 from tidebook.clients.markets import Market
-from tidebook.clients.models import ForcedClose, Trade
+from tidebook.clients.models import CLOSING_KINDS, ForcedClose, Trade
+from tidebook.clients.operations.positions import fetch_position
 from tidebook.clients.operations.terms import margin_options
-from tidebook.clients.session import AccountLike, Session, ask, milliseconds, public_key
+from tidebook.clients.session import AccountLike, Session, ask, milliseconds, optional_key
 from tidebook.messages import signed_orders as wire
 from tidebook.messages.codec import Decoder, Malformed, encode
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import order_hash
-from tidebook.messages.errors import TidebookError
 from tidebook.messages.leverage import margin_at_leverage
 from tidebook.messages.markets import GetMarket, MarketInfo
 from tidebook.messages.orders import OrderKind, Side
@@ -90,17 +91,24 @@ def sign_order(
     subaccount: int = 0,
     fee_recipient: AccountLike | None = None,
 ) -> Steps[SignedOrder]:
-    """Sign an order and send nothing. Its fills are paid from the subaccount's deposits."""
+    """Sign an order and send nothing. Its fills are paid from the subaccount's deposits.
+
+    A stop-loss, take-profit or close ends with the position that the subaccount has now, if any.
+    """
     market = yield from session.market(symbol)
-    network_id, key = (yield from session.connect()).network_id, session.key
-    if key is None:
-        raise TidebookError("NO_KEY", "This needs a signature. Give the client a key.")
+    network_id, key = (yield from session.connect()).network_id, session.signer
+    side, subaccount = word(side, get_args(Side), "side"), count(subaccount, "subaccount")
+    if margin is not None and leverage is not None:
+        raise Rejected.of(Code.BAD_PARAMETER, "Give a margin or a leverage, not both.")
     given = {"margin": margin, "leverage": leverage, "kind": kind, "trigger_price": trigger_price}
     options = margin_options(market, {**given, "fee_recipient": fee_recipient})
-    contracts, wire_price = market.amounts.to_wire(amount, "amount"), market.wire_price(price or 0)
+    contracts, wire_price = market.amounts.to_wire(amount, "amount"), market.optional_price(price)
     index = (yield from ask(market.address, GetPerpetual(), PerpetualInfo)).index
     now_ms = (yield from ask(market.address, GetMarket(), MarketInfo)).time_ms
     yield from session.join(market, [])
+    position = None
+    if options.kind in CLOSING_KINDS:
+        position = yield from fetch_position(session, symbol, subaccount=subaccount)
     sign, times = 1 if side == "buy" else -1, options.leverage or MILLION
     needed = margin_at_leverage(sign, contracts, wire_price, options.trigger_price or index, times)
     terms = wire.OrderTerms(
@@ -117,8 +125,9 @@ def sign_order(
         options.trigger_price,
         options.fee_recipient,
         None if key.public == session.account else key.public,
+        position.id if position else 0,
     )
-    data = encode(terms)
+    data = encoded(terms)
     signed = wire.SignedOrder(data, key.sign(order_hash(network_id, market.address, data)))
     return SignedOrder.from_bytes(encode((symbol, signed)))
 
@@ -127,8 +136,9 @@ def fetch_order_states(
     session: Session, orders: Sequence[SignedOrder], *, index_price: Number | None = None
 ) -> Steps[list[SignedOrderState]]:
     """Whether and how far each order can be filled, at the market's index or another."""
+    orders = _orders(orders)
     market = yield from session.market(_symbol_of(orders))
-    query = wire.GetOrderStates(_signed(orders), market.wire_price(index_price or 0))
+    query = wire.GetOrderStates(_signed(orders), market.optional_price(index_price, "index"))
     found = yield from ask(market.address, query, wire.OrderStates)
     return [
         SignedOrderState(
@@ -140,7 +150,7 @@ def fetch_order_states(
 
 def cancel_signed_order(session: Session, order: SignedOrder) -> Steps[None]:
     """Cancel one of the account's own signed orders, by its hash."""
-    market = yield from session.turn_at(order.symbol)
+    market = yield from session.turn_at(_symbol_of(_orders([order])))
     command = wire.CancelSignedOrder(order.signed)
     yield from session.command(market.address, command, wire.SignedOrderCanceled)
 
@@ -168,7 +178,11 @@ def fill_orders(
     fee_recipient: AccountLike | None = None,
 ) -> Steps[list[Trade]]:
     """Several fills in one transaction. Those in one subaccount make one position."""
-    market = yield from session.turn_at(_symbol_of([fill[0] for fill in fills]))
+    try:
+        fills = [Fill(*given) for given in several(fills, "fills")]
+    except TypeError:
+        raise Rejected.of(Code.MALFORMED, "A fill is an order, an amount and a margin.") from None
+    market = yield from session.turn_at(_symbol_of(_orders(fill.order for fill in fills)))
     entries = [
         wire.Fill(
             fill.order.signed,
@@ -176,9 +190,9 @@ def fill_orders(
             market.costs.to_wire(fill.margin, "margin"),
             fill.subaccount,
         )
-        for fill in (Fill(*given) for given in fills)
+        for fill in fills
     ]
-    command = wire.FillOrders(entries, or_kill, _optional_key(fee_recipient))
+    command = wire.FillOrders(entries, or_kill, optional_key(fee_recipient))
     return (yield from _trade(session, market, command))
 
 
@@ -197,6 +211,7 @@ def sweep_orders(
 
     With `reduce_only` this closes the subaccount's position, and needs no margin.
     """
+    orders = _orders(orders)
     market = yield from session.turn_at(_symbol_of(orders))
     command = wire.SweepOrders(
         "sell" if orders[0].terms.side == "buy" else "buy",
@@ -206,7 +221,7 @@ def sweep_orders(
         subaccount,
         or_kill,
         reduce_only,
-        _optional_key(fee_recipient),
+        optional_key(fee_recipient),
     )
     return (yield from _trade(session, market, command))
 
@@ -222,7 +237,7 @@ def batch_match_orders(
     session: Session, matches: Iterable[tuple[SignedOrder | Sequence[SignedOrder], SignedOrder]]
 ) -> Steps[list[Trade]]:
     """Several matches in one transaction."""
-    pairs = [([left] if isinstance(left, SignedOrder) else left, right) for left, right in matches]
+    pairs = [_match(match) for match in several(matches, "matches")]
     market = yield from session.turn_at(_symbol_of([o for left, r in pairs for o in (*left, r)]))
     command = wire.MatchOrders([wire.Match(_signed(left), right.signed) for left, right in pairs])
     return (yield from _trade(session, market, command))
@@ -237,7 +252,7 @@ def liquidate(
 ) -> Steps[ForcedClose]:
     """Close a position below maintenance margin, against the orders or else the book."""
     market = yield from session.turn_at(symbol)
-    command = wire.Liquidate(position_id, _signed(orders), _contracts(market, amount))
+    command = wire.Liquidate(position_id, _signed(_orders(orders)), _contracts(market, amount))
     done = yield from session.command(market.address, command, PositionLiquidated)
     paid = map(market.costs.read, (done.to_liquidator, done.to_insurance))
     return ForcedClose(position_id, Decimal(done.contracts), *paid)
@@ -252,7 +267,7 @@ def vaporize(
 ) -> Steps[ForcedClose]:
     """Close a bankrupt position against the orders or else the book, and then by deleveraging."""
     market = yield from session.turn_at(symbol)
-    command = wire.Vaporize(position_id, _signed(orders), _contracts(market, amount))
+    command = wire.Vaporize(position_id, _signed(_orders(orders)), _contracts(market, amount))
     done = yield from session.command(market.address, command, PositionVaporized)
     insured = market.costs.read(done.to_insurance)
     return ForcedClose(position_id, Decimal(done.contracts), Decimal(0), insured)
@@ -264,6 +279,18 @@ def _trade(
     yield from session.join(market, [] if isinstance(command, wire.MatchOrders) else [market.quote])
     fills = yield from session.command(market.address, command, wire.Fills)
     return [Trade.of(market, trade) for trade in fills.trades]
+
+
+def _orders(orders: Iterable[object]) -> list[SignedOrder]:
+    return [instance(order, SignedOrder, "order") for order in several(orders, "signed orders")]
+
+
+def _match(match: object) -> tuple[list[SignedOrder], SignedOrder]:
+    if not isinstance(match, tuple | list) or len(match) != 2:
+        raise Rejected.of(Code.MALFORMED, "A match is a pair: the left orders and the right one.")
+    left, right = match
+    lefts = _orders([left] if isinstance(left, SignedOrder) else left)
+    return lefts, instance(right, SignedOrder, "order")
 
 
 def _symbol_of(orders: Sequence[SignedOrder]) -> str:
@@ -279,7 +306,3 @@ def _signed(orders: Sequence[SignedOrder]) -> list[wire.SignedOrder]:
 
 def _contracts(market: Market, amount: Number | None) -> int | None:
     return None if amount is None else market.amounts.to_wire(amount, "amount")
-
-
-def _optional_key(account: AccountLike | None) -> bytes | None:
-    return None if account is None else public_key(account)

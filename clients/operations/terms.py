@@ -1,10 +1,12 @@
 """Turns an order as a caller writes it into the command that places it."""
 
-from typing import Any, TypedDict, TypeVar, get_args
+from typing import Any, TypedDict, get_args
+from uuid import UUID
 
+from tidebook.clients.arguments import word
 from tidebook.clients.errors import Rejected
 from tidebook.clients.markets import RATES, Market
-from tidebook.clients.session import AccountLike, milliseconds, public_key
+from tidebook.clients.session import AccountLike, milliseconds, optional_key
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import (
     BookName,
@@ -18,8 +20,6 @@ from tidebook.messages.orders import (
     TimeInForce,
 )
 from tidebook.messages.units import Number
-
-W = TypeVar("W", bound=str)
 
 
 class CommonOptions(TypedDict, total=False):
@@ -78,20 +78,17 @@ def place_order(
         spot = market.type == "spot"
         extras = _spot_options(market, side, special) if spot else margin_options(market, special)
     expires_in = given.get("expires_in")
-    wire_price = 0 if price is None else market.wire_price(price)
-    if price is not None and wire_price == 0:
-        raise Rejected.of(Code.PRICE_PRECISION)
     try:
         return PlaceOrder(
             word(side, get_args(Side), "side"),
             word(type, get_args(OrderType), "type"),
             0 if amount is None else market.amounts.to_wire(amount, "amount"),
-            wire_price,
+            market.optional_price(price),
             word(given.get("time_in_force", "GTC"), get_args(TimeInForce), "time_in_force"),
             word(given.get("stp", "cancel_taker"), get_args(SelfTradeMode), "stp"),
-            str(given.get("client_id", "")),
+            label(given.get("client_id", ""), "client id"),
             extras,
-            str(given.get("source", "")),
+            label(given.get("source", ""), "source"),
             None if expires_in is None else milliseconds(expires_in, "expiry", Code.BAD_EXPIRY),
             given.get("expires_at"),
         )
@@ -103,15 +100,14 @@ def place_order(
 
 def margin_options(market: Market, given: dict[str, Any]) -> MarginOptions:
     margin, leverage = given.get("margin"), given.get("leverage")
-    recipient = given.get("fee_recipient")
     return MarginOptions(
         None if margin is None else market.costs.to_wire(margin, "margin"),
         None if leverage is None else _positive(RATES.to_wire(leverage, "leverage"), "leverage"),
         given.get("reduce_only", False),
         given.get("subaccount", 0),
         word(given.get("kind", "limit"), get_args(OrderKind), "kind"),
-        market.wire_price(given.get("trigger_price") or 0, "trigger price"),
-        None if recipient is None else public_key(recipient),
+        market.optional_price(given.get("trigger_price"), "trigger price"),
+        optional_key(given.get("fee_recipient")),
     )
 
 
@@ -122,11 +118,11 @@ def tokens_spent(market: Market, side: str) -> list[str]:
     )
 
 
-def word(value: object, choices: tuple[W, ...], name: str) -> W:
-    for choice in choices:
-        if isinstance(value, str) and value.casefold() == choice.casefold():
-            return choice
-    raise Rejected.of(Code.MALFORMED, f"The {name} is one of {', '.join(choices)}; not {value!r}.")
+def label(value: object, name: str) -> str:
+    """A client id or a source. People also number their orders, or give them UUIDs."""
+    if isinstance(value, bool) or not isinstance(value, str | int | UUID):
+        raise Rejected.of(Code.MALFORMED, f"The {name} is text, not {type(value).__name__}.")
+    return str(value)
 
 
 def _spot_options(market: Market, side: str, given: dict[str, Any]) -> SpotOptions:

@@ -1,17 +1,20 @@
 """Placing, changing and cancelling orders."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeAlias, Unpack
 
-from tidebook.clients.calls import Steps
+from tidebook.clients.arguments import encoded, instance, market_address, several, symbol_text
+from tidebook.clients.calls import Steps, Turn
 from tidebook.clients.errors import Rejected
 from tidebook.clients.markets import Market
 from tidebook.clients.models import Order, Results
-from tidebook.clients.operations.terms import OrderOptions, place_order, tokens_spent
+from tidebook.clients.operations.terms import OrderOptions, label, place_order, tokens_spent
 from tidebook.clients.session import Session, ask, expect, market_symbols, milliseconds
-from tidebook.messages import addresses, limits
+from tidebook.messages import limits
 from tidebook.messages import orders as wire
 from tidebook.messages.catalog import Reply
+from tidebook.messages.codec import Decoder, Malformed
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import GetOpenOrders, OrderPage
 from tidebook.messages.orders import Entry, OrderType, Side
@@ -19,6 +22,10 @@ from tidebook.messages.outcomes import Refusal
 from tidebook.messages.units import Number
 
 OrderId = int | str
+Builder: TypeAlias = Callable[[Market], Entry]
+"""Makes one entry of a list, or raises `Rejected`."""
+
+_ENTRY = Decoder[Entry](Entry)
 
 
 def create_order(
@@ -75,8 +82,9 @@ def edit_order(
     """Replace an order with a new one of the full `amount`, at the back of the queue."""
     market = yield from session.turn_at(symbol)
     atoms, wire_price = market.amounts.to_wire(amount, "amount"), market.wire_price(price)
+    renamed = None if new_client_id is None else label(new_client_id, "new client id")
     try:
-        command = wire.ReplaceOrder(reference(id, client_id), atoms, wire_price, new_client_id)
+        command = wire.ReplaceOrder(reference(id, client_id), atoms, wire_price, renamed)
     except ValueError as error:
         raise Rejected.of(Code.MALFORMED, f"The new client id is not usable: {error}.") from None
     yield from session.join(market, tokens_spent(market, "sell"))
@@ -91,10 +99,12 @@ def create_orders(
     Each mapping has `create_order`'s arguments. The results of the cancels come first. A revert
     shows as the same `Rejected` for every entry of its market.
     """
-    entries: list[tuple[str, Entry | Mapping[str, Any]]] = [
-        (order.symbol, wire.CancelOrder(order.id)) for order in cancel
+    old = [instance(order, Order, "order to cancel") for order in several(cancel, "cancels")]
+    entries: list[tuple[object, Builder]] = [(o.symbol, partial(_cancel, o.id, None)) for o in old]
+    entries += [
+        (order.get("symbol") if isinstance(order, Mapping) else None, partial(_place, order))
+        for order in several(orders, "orders")
     ]
-    entries += [(order.get("symbol", ""), order) for order in orders]
     return (yield from _run_list(session, entries))
 
 
@@ -102,18 +112,28 @@ def cancel_orders(
     session: Session, ids: Iterable[OrderId], symbol: str, *, client_ids: Iterable[str] = ()
 ) -> Steps[Results]:
     """Cancel a list under one signature."""
-    references = [reference(id, None) for id in ids] + [reference(None, id) for id in client_ids]
-    return (yield from _run_list(session, [(symbol, wire.CancelOrder(r)) for r in references]))
+    cancels = [partial(_cancel, id, None) for id in several(ids, "ids")]
+    cancels += [partial(_cancel, None, id) for id in several(client_ids, "client ids")]
+    return (yield from _run_list(session, [(symbol, cancel) for cancel in cancels]))
 
 
 def cancel_all_orders(session: Session, symbol: str | None = None) -> Steps[list[Order]]:
-    """Cancel the account's orders on one market, or on every market where it has any."""
-    canceled = []
-    symbols = [symbol] if symbol else (yield from _symbols_with_orders(session))
-    for name in symbols:
-        market = yield from session.turn_at(name)
-        reply = yield from session.command(market.address, wire.CancelAll(), wire.Results)
-        canceled += [_single(market, result) for result in reply.results]
+    """Cancel the account's orders on one market, or on every market where it has any.
+
+    A market that refuses does not stop the others. Its refusal is raised at the end.
+    """
+    if symbol is not None:
+        return (yield from _cancel_all(session, symbol))
+    account, canceled, refusals = session.account, [], []
+    for name in (yield from market_symbols()):
+        try:
+            market = yield from session.turn_at(name)
+            if (yield from ask(market.address, GetOpenOrders(account, limit=1), OrderPage)).orders:
+                canceled += yield from _cancel_all(session, name)
+        except Rejected as refusal:
+            refusals.append(Rejected(refusal.code, f"{name}: {refusal.message}"))
+    if refusals:
+        raise refusals[0]
     return canceled
 
 
@@ -126,33 +146,33 @@ def cancel_all_orders_after(session: Session, timeout: Number, symbol: str) -> S
 
 
 def reference(id: OrderId | None, client_id: str | None) -> int | str:
-    if id is None and client_id:
-        return str(client_id)
+    if id is None and client_id not in (None, ""):
+        return label(client_id, "client id")
     digits = str(id)
     if client_id is None and digits.isascii() and digits.isdigit() and len(digits) < 19:
         return int(digits)
     raise Rejected.of(Code.MALFORMED, "Give an order's numeric id, or None and its client_id.")
 
 
-def _symbols_with_orders(session: Session) -> Steps[list[str]]:
-    symbols = []
-    for symbol in (yield from market_symbols()):
-        query = GetOpenOrders(session.account, limit=1)
-        if (yield from ask(addresses.market(symbol), query, OrderPage)).orders:
-            symbols.append(symbol)
-    return symbols
+def _cancel_all(session: Session, symbol: str) -> Steps[list[Order]]:
+    market = yield from session.turn_at(symbol)
+    reply = yield from session.command(market.address, wire.CancelAll(), wire.Results)
+    return [_single(market, result) for result in reply.results]
 
 
-def _run_list(
-    session: Session, entries: list[tuple[str, Entry | Mapping[str, Any]]]
-) -> Steps[Results]:
+def _run_list(session: Session, entries: list[tuple[object, Builder]]) -> Steps[Results]:
     by_symbol: dict[str, list[int]] = {}
+    found: dict[int, Order | Rejected] = {}
     for place, (symbol, _) in enumerate(entries):
-        by_symbol.setdefault(symbol, []).append(place)
+        try:
+            by_symbol.setdefault(symbol_text(symbol), []).append(place)
+        except Rejected as rejected:
+            found[place] = rejected
     if any(len(places) > limits.MAX_LIST_ENTRIES for places in by_symbol.values()):
         detail = f"A list has at most {limits.MAX_LIST_ENTRIES} entries per market. Split it."
         raise Rejected.of(Code.MALFORMED, detail)
-    found: dict[int, Order | Rejected] = {}
+    if targets := tuple(map(market_address, by_symbol)):
+        yield Turn(targets[0], targets[1:])
     for symbol, places in by_symbol.items():
         try:
             part = yield from _run_part(session, symbol, [entries[place][1] for place in places])
@@ -165,10 +185,10 @@ def _run_list(
 
 
 def _run_part(
-    session: Session, symbol: str, entries: list[Entry | Mapping[str, Any]]
+    session: Session, symbol: str, builders: list[Builder]
 ) -> Steps[list[Order | Rejected]]:
     market = yield from session.turn_at(symbol)
-    built = [_entry(market, entry) if isinstance(entry, Mapping) else entry for entry in entries]
+    built = [_entry(market, builder) for builder in builders]
     sendable = [entry for entry in built if not isinstance(entry, Rejected)]
     for side in sorted({entry.side for entry in sendable if isinstance(entry, wire.PlaceOrder)}):
         yield from session.join(market, tokens_spent(market, side))
@@ -179,16 +199,30 @@ def _run_part(
     return [e if isinstance(e, Rejected) else _result(market, next(answers)) for e in built]
 
 
-def _entry(market: Market, order: Mapping[str, Any]) -> Entry | Rejected:
+def _entry(market: Market, builder: Builder) -> Entry | Rejected:
+    """Checked as the node would, which can only refuse the whole list for a malformed entry."""
+    try:
+        return _ENTRY.decode(encoded(builder(market)))
+    except Malformed as error:
+        return Rejected.of(Code.MALFORMED, str(error))
+    except Rejected as rejected:
+        return rejected
+
+
+def _cancel(id: OrderId | None, client_id: str | None, market: Market) -> Entry:
+    return wire.CancelOrder(reference(id, client_id))
+
+
+def _place(order: Mapping[str, Any], market: Market) -> Entry:
     """ccxt's `params` is accepted for the options."""
-    given = {**order, **order.get("params", {}), "symbol": None, "params": None}
+    params = order.get("params") or {}
+    if not isinstance(params, Mapping):
+        raise Rejected.of(Code.MALFORMED, "An order's params are a mapping of its options.")
+    given = {**order, **params, "symbol": None, "params": None}
     type, side, amount, price = (
         given.pop(key, None) for key in ("type", "side", "amount", "price")
     )
-    try:
-        return place_order(market, type, side, amount, price, given)
-    except Rejected as rejected:
-        return rejected
+    return place_order(market, type, side, amount, price, given)
 
 
 def _result(market: Market, reply: Reply) -> Order | Rejected:

@@ -1,9 +1,8 @@
 """The market and the funds that an order flow needs."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Final, NamedTuple
 
 from tidebook.clients.files import FlowCommand
 from tidebook.clients.replay.translation import Step
@@ -13,7 +12,7 @@ from tidebook.messages.markets import PairSpec, Rules
 from tidebook.messages.orders import PlaceOrder
 from tidebook.messages.units import MILLION, decimals_of, divide_up, to_atoms
 
-_OPEN_RULES = Rules(
+_OPEN_RULES: Final = Rules(
     tick=1,
     lot=1,
     max_fills=limits.MAX_FILLS,
@@ -32,10 +31,11 @@ class Need(NamedTuple):
 def size_market(flow: Sequence[FlowCommand], base: str = "FLOW", quote: str = "CASH") -> PairSpec:
     """A pair with no fees and no bounds, which holds every price and amount exactly."""
     prices = {command.price for command in flow if command.price}
-    base_decimals = _decimals(flow, "amount", {c.amount for c in flow if c.amount})
-    price_decimals = _decimals(flow, "price", prices)
+    amounts = {command.amount for command in flow if command.amount}
+    base_decimals = max(map(decimals_of, amounts), default=0)
+    price_decimals = max(map(decimals_of, prices), default=0)
     quote_decimals = base_decimals + price_decimals
-    # Costs are exact unless that takes more digits than a token has. They may then round, as long
+    # Costs are exact unless their decimals would crowd out the funds. They may then round, as long
     # as even the smallest trade costs something, or the exchange would drop it as dust.
     spare = len(str(to_atoms(min(prices, default=1), price_decimals))) - 1
     if quote_decimals > limits.MAX_DECIMALS // 2:
@@ -80,13 +80,3 @@ def funds_needed(steps: Sequence[Step], spec: PairSpec) -> dict[str | None, Need
         )
         raise TidebookError("BAD_FLOW", message)
     return needs
-
-
-def _decimals(flow: Sequence[FlowCommand], name: str, numbers: Iterable[Decimal]) -> int:
-    decimals = {number: decimals_of(number) for number in numbers}
-    most = max(decimals.values(), default=0)
-    if most > limits.MAX_DECIMALS:
-        line = next(c.line for c in flow if decimals.get(getattr(c, name)) == most)
-        message = f"The {name} on line {line} has more than {limits.MAX_DECIMALS} decimals."
-        raise TidebookError("BAD_FLOW", f"{message} Round it.")
-    return most

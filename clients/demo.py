@@ -25,7 +25,7 @@ from tidebook.messages.markets import PerpetualSpec
 _FIRST_BOT_KEY: Final = 100
 """Clear of the ten funded accounts. Fixed keys find their orders again in a kept data folder."""
 _TAKERS: Final = 2
-_LEVERAGED: Final = 4
+_LEVERAGED: Final = 6
 _UNPRICED_TICKS: Final = 10_000
 
 Schedule = list[tuple[Callable[[], Awaitable[None]], float]]

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import ROUND_UP, Decimal
 
-from tidebook.clients import AsyncClient, Market
+from tidebook.clients import AsyncClient, Market, Rejected
 from tidebook.clients.bots.sizing import order_size
 
 _ORDERS_IN_A_WALLET = 500
@@ -29,4 +30,6 @@ class Faucet:
             balances = await self._minter.fetch_balance(account=account)
             for token, refill in self._refills.items():
                 if balances[token].wallet < refill / 2:
-                    await self._minter.mint(token, refill.to_integral_value(ROUND_UP), account)
+                    # A token with another minter must not hold up the rest.
+                    with suppress(Rejected):
+                        await self._minter.mint(token, refill.to_integral_value(ROUND_UP), account)

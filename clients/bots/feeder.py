@@ -7,9 +7,9 @@ from random import Random
 from tidebook.clients import AsyncClient
 
 _VOLATILITY = 0.002
-_TREND = 0.00025
+_TREND = 0.00035
 _TREND_MEMORY = 0.9
-_JUMP = 0.012
+_JUMP = 0.015
 _JUMP_CHANCE = 0.015
 _PULL = 0.002
 

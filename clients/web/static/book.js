@@ -16,8 +16,9 @@ function create() {
 
 function draw() {
   const market = marketOf();
-  const rowHeight = book.querySelector("button")?.offsetHeight || 20;
-  const room = Math.max(1, Math.floor(bids.clientHeight / rowHeight));
+  const leastRow = getComputedStyle(book).getPropertyValue("--least-row");
+  const room = Math.max(1, Math.floor(bids.clientHeight / leastRow));
+  book.style.setProperty("--row", `${bids.clientHeight / room}px`);
   const [selling, buying] = ["asks", "bids"].map((side) => state.book?.[side].slice(0, room) ?? []);
   const deepest = Math.max(selling.at(-1)?.[2] ?? 0, buying.at(-1)?.[2] ?? 0);
   const mine = state.account?.orders.filter((order) => order.symbol === state.symbol) ?? [];

@@ -21,7 +21,7 @@ function paint(pen, width, height, pointer) {
   }
   const right = width - pen.measureText(format.price(state.candles.at(-1)[2], market)).width - 18;
   const bottom = height - TIME_AXIS;
-  const pitch = Math.max(7, Math.min(15, Math.floor(right / (state.candles.length + 1))));
+  const pitch = Math.max(7, Math.min(11, Math.floor(right / (state.candles.length + 1))));
   const candles = state.candles.slice(-Math.floor(right / pitch - 1));
   const x = (index) => Math.round(right - (candles.length - index) * pitch);
 
@@ -37,7 +37,7 @@ function paint(pen, width, height, pointer) {
   };
 
   const last = candles.at(-1);
-  for (const price of ticks(low, high, span / 36)) {
+  for (const price of ticks(low, high, span / 30)) {
     line(pen, 0, y(price), right, y(price), colors.raised);
     if (Math.abs(y(price) - y(last[4])) > 14) label(pen, format.price(price, market), right + 7, y(price));
   }
@@ -49,7 +49,9 @@ function paint(pen, width, height, pointer) {
   for (const [price, name, color] of marks()) {
     if (price < low || price > high) continue;
     line(pen, 0, y(price), right, y(price), color, [6, 4]);
-    label(pen, name, 12, y(price) - 8, "left", color);
+    pen.fillStyle = colors.raised;
+    pen.fillRect(0, y(price) - 8, pen.measureText(name).width + 18, 17);
+    label(pen, name, 12, y(price) + 1, "left", color);
   }
   tag(last[4], colorOf(last));
 

@@ -45,7 +45,7 @@ function paint(pen, width, height, pointer) {
     pen.globalAlpha = pen.lineWidth = 1;
   }
   line(pen, 0, bottom, width, bottom, colors.line);
-  for (const price of ticks(middle - reach, middle + reach, width / 80)) {
+  for (const price of ticks(middle - reach, middle + reach, width / 60)) {
     if (x(price) < 30 || x(price) > width - 30) continue;
     label(pen, format.price(price, market), x(price), bottom + AXIS / 2, "center");
   }

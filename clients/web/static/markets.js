@@ -35,3 +35,6 @@ onChange(["markets", "symbol"], () => {
   choose();
   syncChildren(byId("markets"), state.markets, (market) => market.symbol, create, update);
 });
+onChange(["symbol"], () => {
+  byId("markets").querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest", inline: "center" });
+});

@@ -15,7 +15,6 @@ const showLiquidations = table(byId("liquidations"), {
   columns: [
     time,
     market,
-    { title: "Account", left: true, text: (row) => format.shortKey(row.account), tone: () => "muted" },
     { title: "Contracts", text: (row) => format.number(row.contracts) },
     {
       title: "Price",
@@ -23,6 +22,7 @@ const showLiquidations = table(byId("liquidations"), {
       tone: () => "warn",
     },
     { title: "To insurance", text: (row) => format.money(row.to_insurance) },
+    { title: "Account", text: (row) => format.shortKey(row.account), tone: () => "muted" },
   ],
 });
 

@@ -88,8 +88,8 @@ def test_a_retry_after_a_crash_gets_the_first_answer(small_config):
             proxy.lose_answer = lambda reply: True
             with pytest.raises(OutcomeUnknown) as caught:
                 client.create_order(*BID)
-            stored = pickle.dumps(caught.value)
-            while len(orders := net.client().fetch_open_orders("ETH/USDT")) < 2:
+            stored, direct = pickle.dumps(caught.value), net.client()
+            while len(orders := direct.fetch_open_orders("ETH/USDT")) < 2:
                 pass
             net.kill(0)
             proxy.lose_answer = lambda reply: False
@@ -98,8 +98,8 @@ def test_a_retry_after_a_crash_gets_the_first_answer(small_config):
             assert again.value.code == "OUTCOME_UNKNOWN"
             net.restart(0)
             assert [first, patiently(client, lambda: client.retry(again.value))] == orders
-        assert net.client().retry(pickle.loads(stored)).id == orders[1].id
-        assert net.client().fetch_open_orders("ETH/USDT") == orders
+        assert direct.retry(pickle.loads(stored)).id == orders[1].id
+        assert direct.fetch_open_orders("ETH/USDT") == orders
 
 
 async def test_calls_and_watches_move_on_when_their_node_dies(small_config):

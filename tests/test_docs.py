@@ -1,0 +1,50 @@
+"""The Python in the README and the client's manual runs, and the reference pages are current."""
+
+import re
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from tests import reference_page
+from tests.clients.test_client_methods import public_methods
+from tidebook.clients import AsyncClient
+from tidebook.clients.operations.terms import OrderOptions
+from tidebook.messages import catalog
+
+ROOT = Path(__file__).resolve().parents[1]
+BLOCK = re.compile(r"^( *)```(?:python|py)\b[^\n]*\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
+
+
+def examples():
+    for name in ("README.md", "docs/client.md"):
+        for number, match in enumerate(BLOCK.finditer((ROOT / name).read_text("utf-8")), 1):
+            yield pytest.param(textwrap.dedent(match[2]), id=f"{name}-{number}")
+
+
+@pytest.mark.parametrize("code", list(examples()))
+def test_an_example_runs(code, tmp_path):
+    """Each on its own, in an empty folder: by pytest if it defines a test, or else as a script."""
+    (tmp_path / "example.py").write_text(code, "utf-8")
+    is_test = re.search(r"^(async )?def test_", code, re.MULTILINE)
+    runner = ["-m", "pytest", "-o", "asyncio_default_fixture_loop_scope=function"]
+    command = [sys.executable, *(runner if is_test else []), "example.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+
+
+def test_the_manual_names_every_method_and_order_option():
+    named = set(re.findall(r"[`.](\w+)[(`]", (ROOT / "docs/client.md").read_text("utf-8")))
+    assert (public_methods(AsyncClient) | set(OrderOptions.__annotations__)) - named == set()
+
+
+def test_the_page_of_messages_is_current():
+    page = reference_page.PAGE.read_text("utf-8")
+    assert page == reference_page.Page().render(), "Run `python -m tests.reference_page`."
+    records = get_args(catalog.Command | catalog.Query | catalog.Reply | catalog.Event)
+    headings = re.findall(r"^#+ (\w+)$", page, re.MULTILINE)
+    assert {record.__name__ for record in records} <= set(headings)
+    assert set(re.findall(r"\]\(#(\w+)\)", page)) <= {heading.lower() for heading in headings}

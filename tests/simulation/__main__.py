@@ -26,6 +26,8 @@ def main(arguments=None):
         except Exception as error:
             failed.append(seed)
             print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
+        if (done := seed - options.first + 1) % 250 == 0:
+            print(f"{done:,} seeds run, {len(failed):,} failed", file=sys.stderr)
     for what, times in sorted(seen.items()):
         print(f"{times:>10,} {what}")
     print(f"{options.seeds - len(failed):,} of {options.seeds:,} seeds passed.")

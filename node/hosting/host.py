@@ -20,7 +20,7 @@ from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.history import EventPage, GetEvents, GetTicker, HistoryQuery
-from tidebook.messages.letters import Genesis, Letter, Mail
+from tidebook.messages.letters import GENESIS_SOURCE, Ack, Genesis, Letter, Mail
 from tidebook.messages.markets import GetBook
 from tidebook.messages.nodes import EMPTY_JOURNAL, RECOVERING, ActorStatus
 from tidebook.messages.outcomes import Refusal
@@ -135,6 +135,7 @@ class Host(pykka.ThreadingActor):
         self._journal = self._store.open(self._address)
         self._runner = Runner(self._address, self._journal)
         self._check_network(self._runner)
+        self._send(self._report_of(self._runner, Released(mail=_reminders(self._runner))))
         self._serve(self._runner, [])
         log.info("%s runs from record %d", self._address, self._runner.machine.position)
         return self._runner
@@ -191,10 +192,13 @@ class Host(pykka.ThreadingActor):
         if self._questions:
             self._answer_some(runner, clock_ms, report)
         self._tray.status = _status_of(runner)
+        self._send(report)
+        runner.snapshot_if_due()
+
+    def _send(self, report: Report) -> None:
         # Opened here, so that a lack of descriptors fails this host and not the gateway.
         self._reporter = self._reporter or Reporter(self._context)
         self._reporter.send(report)
-        runner.snapshot_if_due()
 
     def _answer_some(self, runner: Runner, clock_ms: int, report: Report) -> None:
         deadline = time.monotonic() + _READING_S
@@ -246,6 +250,19 @@ class Host(pykka.ThreadingActor):
                 return False
         self._historian.tell(message)
         return True
+
+
+def _reminders(runner: Runner) -> list[Mail]:
+    """Acknowledgements that stop a peer whose journal has lost letters, as an old backup has.
+
+    Otherwise it would use their numbers again, and its new letters would be taken for repeats.
+    """
+    actor = runner.machine.actor
+    return [
+        Ack(runner.address, peer, channel.received)
+        for peer, channel in (actor.context.mail.channels.items() if actor else ())
+        if channel.received and peer != GENESIS_SOURCE
+    ]
 
 
 def _status_of(runner: Runner) -> ActorStatus:

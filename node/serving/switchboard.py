@@ -254,6 +254,8 @@ def _is_cancel(signed: Signed) -> bool:
 
 def _read_call(frame: bytes) -> Call | tuple[int, Refusal]:
     """A call, or the id to answer (0 if there is none) and why it is refused."""
+    if not frame:
+        return 0, Refusal(Code.MALFORMED, "A call is one frame.")
     problem = f"A frame has at most {limits.MAX_FRAME_BYTES} bytes."
     try:
         if len(frame) <= limits.MAX_FRAME_BYTES:

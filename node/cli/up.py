@@ -117,7 +117,7 @@ def _check(network: "LocalNetwork") -> None:
         network.check()
     except TidebookError as error:
         headline = error.message.partition("\n")[0]
-        was_killed = error.code == "NODE_STOPPED" and any(
+        was_killed = error.code in ("NODE_STOPPED", "NATS_STOPPED") and any(
             headline.endswith(f"status {status}.") for status in (0, -signal.SIGKILL)
         )
         if not was_killed or all(network.pid(i) is None for i in range(len(network.endpoints))):

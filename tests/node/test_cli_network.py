@@ -10,7 +10,6 @@ import pytest
 
 from tests.node.command_line import Shell
 from tidebook.node import LocalNetwork
-from tidebook.node.founding import Founding, read_founding, write_founding
 from tidebook.node.journal.sqlite import file_name
 
 
@@ -103,8 +102,12 @@ def test_audit_agrees_by_folder_and_by_endpoint_and_finds_damage(tmp_path):
     assert (result.status, json.loads(result.out)["ok"]) == (1, False)
     assert "market:ETH/USDT" in result.err
 
-    write_founding(tmp_path, Founding(read_founding(tmp_path).genesis, replicated=True))
-    assert "--endpoint" in Shell().refusal("audit --data", tmp_path)
+
+def test_a_running_replicated_network_is_audited_by_endpoint(tmp_path):
+    with LocalNetwork(data=tmp_path, replicated=True) as net:
+        sh = Shell(net.endpoints[0])
+        assert sh.json("audit")["ok"]
+        assert "--endpoint" in sh.refusal("audit --data", tmp_path)
 
 
 def test_audit_does_not_pass_a_folder_with_no_network(tmp_path):

@@ -30,7 +30,8 @@ def test_an_example_runs(code, tmp_path):
     """Each on its own, in an empty folder: by pytest if it defines a test, or else as a script."""
     (tmp_path / "example.py").write_text(code, "utf-8")
     is_test = re.search(r"^(async )?def test_", code, re.MULTILINE)
-    runner = ["-m", "pytest", "-o", "asyncio_default_fixture_loop_scope=function"]
+    runner = ["-m", "pytest", "-p", "no:hypothesispytest"]
+    runner += ["-o", "asyncio_default_fixture_loop_scope=function"]
     command = [sys.executable, *(runner if is_test else []), "example.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, ""), done.stdout

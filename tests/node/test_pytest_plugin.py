@@ -8,12 +8,14 @@ pytest_plugins = ["pytester"]
 
 
 @pytest.fixture
-def project(pytester):
+def project(pytester, monkeypatch):
+    # The other plugins take longer to load than a network takes to start.
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-p no:hypothesispytest -p no:asyncio -p no:xdist")
     pytester.makefile(".toml", network=CONFIG)
     return pytester
 
 
-def test_each_test_starts_from_the_same_state_of_one_network(project):
+def test_each_test_starts_from_the_same_state_of_one_network(project, monkeypatch):
     project.makeini("[pytest]\ntidebook_config = network.toml\n")
     folder = project.mkdir("bot")
     (folder / "test_bot.py").write_text("""
@@ -39,9 +41,8 @@ def test_bot(tidebook, mischief):
 def test_only_a_stopped_network_was_replaced():
     assert folders[0] == folders[1] != folders[2]
 """)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        project.runpytest_subprocess("-W", "error::ResourceWarning").assert_outcomes(passed=4)
+    monkeypatch.chdir(folder)
+    project.runpytest_subprocess("-W", "error::ResourceWarning").assert_outcomes(passed=4)
 
 
 def test_fixtures_override_the_config_and_the_node_count(project):

@@ -38,7 +38,7 @@ def has_stake(actor: Actor, account: bytes) -> bool:
     if isinstance(actor, Perpetual) and actor.clearing.positions.of(account):
         return True
     if isinstance(actor, Market):
-        balances = actor.engine.ledger.accounts.get(account, {}).values()
+        balances = actor.engine.ledger.balances_of(account).values()
         return (
             account in actor.desk.parking.queues
             or any(b.free or b.locked for b in balances)

@@ -1,4 +1,4 @@
-"""An open order, which is also a link in its price level's queue."""
+"""An open order. It is also a link in its price level's queue, and in its account's list."""
 
 from tidebook.actors.book.balance import Balance
 from tidebook.messages.codes import Code
@@ -31,10 +31,13 @@ class Order:
         "id",
         "level",
         "locked",
+        "newer",
         "nonce",
+        "older",
         "options",
         "price",
         "remaining",
+        "side",
         "source",
         "time_in_force",
         "type",
@@ -47,7 +50,8 @@ class Order:
         self.id = order_id
         self.funds = funds
         self.nonce = nonce
-        self.buys = terms.side == "buy"
+        self.side: Side = terms.side
+        self.buys = self.side == "buy"
         self.type: OrderType = terms.type
         self.time_in_force: TimeInForce = terms.time_in_force
         self.price: int = terms.price
@@ -66,10 +70,8 @@ class Order:
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
-
-    @property
-    def side(self) -> Side:
-        return "buy" if self.buys else "sell"
+        self.older: Order | None = None
+        self.newer: Order | None = None
 
     @property
     def fee(self) -> int:
@@ -94,10 +96,13 @@ class Order:
             level,
             self.created_at_ms,
             self.updated_at_ms,
-            self.expires_at_ms,
+            max(self.expires_at_ms, 0),
             self.source,
             self.options,
         )
+
+    def may_rest(self) -> bool:
+        return self.type == "limit" and (self.time_in_force == "GTC" or self.time_in_force == "PO")
 
     def open_status(self) -> Status:
         if self.level is None:
@@ -129,7 +134,8 @@ class Level:
 
 
 def expiry_of(terms: PlaceOrder, now_ms: int) -> int:
-    """0 for an order that does not expire."""
-    if terms.expires_in_ms is not None:
-        return now_ms + terms.expires_in_ms
-    return terms.expires_at_ms or 0
+    """0 for an order that does not expire, and -1 for an expiry that cannot be meant."""
+    in_ms, at_ms = terms.expires_in_ms, terms.expires_at_ms
+    if in_ms is None:
+        return 0 if at_ms is None else at_ms or -1
+    return now_ms + in_ms if at_ms is None else -1

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from tidebook.actors.actor import FAULT
 from tidebook.actors.book.balance import Balance
 from tidebook.actors.book.order import Order
-from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.custody import Custody
 from tidebook.actors.market.engine import Engine
-from tidebook.actors.market.entries import Result, makes_order, run_entry
+from tidebook.actors.market.entries import Result, cancel, makes_order, run_entry
 from tidebook.actors.market.parking import Parked, Parking
 from tidebook.actors.states import CreditDeposit
 from tidebook.messages import limits
@@ -48,22 +47,31 @@ class Desk:
         account, command = request.account, request.command
         if self.parking.queues and account in self.parking.queues:
             return self._take_behind_others(request_id, request)
-        if isinstance(command, Withdraw):
+        engine = self._engine
+        if engine.bounds:
+            engine.bounds = {}
+        reply: Reply
+        # The two commonest commands change nothing until they are sure to succeed, and so need no
+        # transaction. An exact type is also much quicker to test than an instance of a record.
+        if type(command) is PlaceOrder:
+            new_orders = 1
+            reply = self.check(request, True) or engine.place(request, command, self.next_order_id)
+        elif type(command) is CancelOrder:
+            new_orders = 0
+            reply = self.check(request, False) or cancel(engine, account, command)
+        elif isinstance(command, Withdraw):
             return self._withdraw(request_id, request, command)
-        if self._engine.bounds:
-            self._engine.bounds = {}
-        reply = self._attempt(request, None)
-        if self._undo.active:
-            shortfall = self._conclude(reply)
-            if shortfall:
-                parked = self._park(request_id, request)
-                parked.bounds, self._engine.bounds = self._engine.bounds, {}
-                self._ask_for(parked, shortfall)
-                self._tidy(account)
-                return None
-        self._tidy(account)
-        if not isinstance(reply, Refusal):
-            self.next_order_id += _new_orders(command)
+        else:
+            new_orders, reply = _new_orders(command), self._attempt(request, None)
+        if self._undo.active and (shortfall := self._conclude(reply)):
+            parked = self._park(request_id, request)
+            parked.bounds, engine.bounds = engine.bounds, {}
+            self._ask_for(parked, shortfall)
+            self._ledger.forget_if_empty(account)
+            return None
+        self._ledger.forget_if_empty(account)
+        if new_orders and type(reply) is not Refusal:
+            self.next_order_id += new_orders
         # External funds always come by a deposit, so there is nothing to pay back here.
         return reply
 
@@ -77,7 +85,7 @@ class Desk:
             waiting.refusal = refusal.detail
         while account in self.parking.queues and not self.parking.queues[account][0].awaited:
             self._resume(self.parking.queues[account][0], faulty)
-        self._tidy(account)
+        self._ledger.forget_if_empty(account)
 
     def cancel_all(
         self, account: bytes, reason: Code | None, below_nonce: int | None = None
@@ -101,7 +109,7 @@ class Desk:
             return Refusal(Code.MARKET_PAUSED)
         if not orders:
             return None
-        if self._engine.rules.new_orders_paused:
+        if self._engine.gates.new_orders_paused:
             return Refusal(Code.NEW_ORDERS_PAUSED)
         if registry.nonce_floors and request.nonce < registry.nonce_floor(request.account):
             floor = registry.nonce_floor(request.account)
@@ -114,15 +122,7 @@ class Desk:
 
     def _attempt(self, request: Request, parked: Parked | None) -> Reply:
         """Run the request, on assumed funds if need be. `_conclude` keeps or undoes it."""
-        command, engine = request.command, self._engine
-        if parked is None:
-            # The commonest requests change nothing until they are sure to succeed.
-            if isinstance(command, PlaceOrder):
-                return self.check(request, True) or engine.place(
-                    request, command, self.next_order_id
-                )
-            if isinstance(command, CancelOrder):
-                return self.check(request, False) or run_entry(engine, request, command, 0)
+        command = request.command
         self._context.begin()
         if isinstance(command, Deposit):
             return self._deposit(request, command)
@@ -175,7 +175,7 @@ class Desk:
     def _withdraw(self, request_id: bytes, request: Request, command: Withdraw) -> Reply | None:
         refusal = self._context.registry.check_owner(request)
         reply = refusal or self.custody.withdraw(request_id, request.account, command)
-        self._tidy(request.account)
+        self._ledger.forget_if_empty(request.account)
         return reply
 
     def _conclude(self, reply: Reply) -> list[tuple[int, int]]:
@@ -186,10 +186,6 @@ class Desk:
         self._undo.finish()
         return [] if isinstance(reply, Refusal) else shortfall
 
-    def _tidy(self, account: bytes) -> None:
-        if account not in self._engine.orders.by_account:
-            self._ledger.forget_if_empty(account)
-
     # Waiting.
 
     def _take_behind_others(self, request_id: bytes, request: Request) -> Reply | None:
@@ -197,7 +193,8 @@ class Desk:
         if only_cancels(command):
             if refusal := self.check(request, False):
                 return refusal
-            results = [self._cancel_at_once(request, entry) for entry in _entries_of(command)]
+            cancels = [entry for entry in _entries_of(command) if isinstance(entry, CancelOrder)]
+            results = [self._cancel_at_once(request.account, entry) for entry in cancels]
             return Results(results) if isinstance(command, Batch) else results[0]
         # Checked now as well, or anyone could fill the account's queue and report orders in it.
         if refusal := self._context.registry.check_signer(request):
@@ -207,18 +204,14 @@ class Desk:
         self._park(request_id, request)
         return None
 
-    def _cancel_at_once(self, request: Request, entry: Entry) -> Result:
+    def _cancel_at_once(self, account: bytes, entry: CancelOrder) -> Result:
         """A client id reaches every order that bears it: the open one and its successors."""
-        account = request.account
-        if isinstance(entry, CancelOrder) and (found := self.parking.named(account, entry.order)):
+        if found := self.parking.named(account, entry.order):
             if (order := self._engine.orders.find(account, entry.order)) is not None:
                 self._engine.close(order, "canceled", None)
             closed = [self.parking.close(parked, old, "canceled", None) for parked, old in found]
             return closed[-1]
-        result = run_entry(self._engine, request, entry, 0)
-        if isinstance(result, Refusal):
-            raise BrokenInvariant("a cancel never reverts")
-        return result
+        return cancel(self._engine, account, entry)
 
     def _park(self, request_id: bytes, request: Request) -> Parked:
         parked = Parked(request_id, request, self.next_order_id)

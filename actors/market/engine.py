@@ -5,9 +5,10 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from tidebook.actors.book.order import Order, expiry_of
+from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import Book, BookSide, resize
 from tidebook.actors.context import Context
+from tidebook.actors.market.gates import Gates
 from tidebook.actors.market.ledger import Ledger
 from tidebook.actors.market.open_orders import OpenOrders
 from tidebook.messages import limits
@@ -34,9 +35,10 @@ class Engine:
         self.context = context
         self.undo = context.undo
         self.rules = rules
+        self.gates = Gates(rules)
         self.listed = True
         self.ledger = Ledger(context)
-        self.orders = OpenOrders(context)
+        self.orders = OpenOrders(context, self.ledger.holders)
         self.book = Book(context.undo)
         self.router_book = Book(context.undo)
         self.next_trade_id = 1
@@ -79,49 +81,40 @@ class Engine:
 
     def is_halted(self) -> bool:
         """Whether the market takes neither orders nor cancels."""
-        return self.rules.paused or self.context.registry.paused or not self.listed
+        return self.gates.paused or self.context.registry.paused or not self.listed
 
     # Guards.
 
-    def check_terms(self, account: bytes, terms: PlaceOrder) -> Code | None:
+    def check_terms(self, order: Order) -> Code | None:
         """The reasons for rejection that do not depend on the book. A zero amount passes."""
-        rules = self.rules
-        price: int = terms.price
-        amount: int = terms.amount
-        if terms.type == "market":
-            if not rules.market_orders:
+        gates, holder = self.gates, order.funds.holder
+        if order.type == "market":
+            if not self.rules.market_orders:
                 return Code.ORDER_TYPE_DISABLED
-            if terms.time_in_force == "PO":
+            if order.time_in_force == "PO":
                 return Code.POST_ONLY_WOULD_TAKE
-        elif price == 0:
+        elif order.price == 0:
             return Code.PRICE_PRECISION
-        if rules.post_only and terms.time_in_force != "PO":
+        if gates.post_only and order.time_in_force != "PO":
             return Code.POST_ONLY_MARKET
-        if amount % rules.lot:
+        if order.remaining % gates.lot:
             return Code.AMOUNT_PRECISION
-        if price % rules.tick:
+        if order.price % gates.tick:
             return Code.PRICE_PRECISION
-        if terms.expires_in_ms is not None or terms.expires_at_ms is not None:
-            if terms.expires_in_ms is not None and terms.expires_at_ms is not None:
+        if order.expires_at_ms:
+            ahead_ms = order.expires_at_ms - self.context.now_ms
+            if not self.rules.min_expiry_ms < ahead_ms <= self.rules.max_expiry_ms:
                 return Code.BAD_EXPIRY
-            ahead_ms = expiry_of(terms, self.context.now_ms) - self.context.now_ms
-            if not rules.min_expiry_ms < ahead_ms <= rules.max_expiry_ms:
-                return Code.BAD_EXPIRY
-        own = self.orders.by_account.get(account)
-        if own is not None:
-            if terms.client_id in own.by_client_id:
-                return Code.DUPLICATE_CLIENT_ID
-            if len(own.by_id) >= rules.max_open_orders and may_rest(terms):
-                return Code.TOO_MANY_ORDERS
+        if order.client_id and order.client_id in holder.by_client_id:
+            return Code.DUPLICATE_CLIENT_ID
+        if holder.open_orders >= gates.max_open_orders and order.may_rest():
+            return Code.TOO_MANY_ORDERS
         return None
 
     def check_cost(self, cost: int) -> Code | None:
-        rules = self.rules
-        if cost == 0 or cost < rules.min_cost:
+        if cost < self.gates.min_cost:
             return Code.COST_TOO_SMALL
-        if cost > (rules.max_cost or limits.MAX_AMOUNT):
-            return Code.COST_TOO_LARGE
-        return None
+        return Code.COST_TOO_LARGE if cost > self.gates.max_cost else None
 
     def market_bound(self, order: Order, best_price: int) -> int:
         """The worst price that a market order takes, rounded towards the best."""
@@ -138,6 +131,9 @@ class Engine:
         return self.bounds.setdefault(order.id, self.market_bound(order, best_price))
 
     # Changes.
+
+    def set_rules(self, rules: Rules) -> None:
+        self.rules, self.gates = rules, Gates(rules)
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
         """Lock what the order needs, and put it on the book unless it is untriggered."""
@@ -214,10 +210,6 @@ class Engine:
         for book in (self.book, self.router_book):
             yield from book.bids.orders()
             yield from book.asks.orders()
-
-
-def may_rest(terms: PlaceOrder) -> bool:
-    return terms.type == "limit" and terms.time_in_force in ("GTC", "PO")
 
 
 def terms_of(report: OrderChanged) -> PlaceOrder:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tidebook.actors.book.balance import Balance
+from tidebook.actors.book.balance import Balance, Holder
 from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
 
@@ -11,18 +11,23 @@ class Ledger:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._undo = context.undo
-        self.accounts: dict[bytes, dict[int, Balance]] = {}
+        self.holders: dict[bytes, Holder] = {}
         self.shortfall: dict[int, int] = {}
         """What the running request lacks, by slot."""
 
     def balance(self, account: bytes, slot: int) -> Balance:
-        balances = self.accounts.get(account)
-        if balances is None:
-            balances = self.accounts[account] = {}
-        balance = balances.get(slot)
+        holder = self.holders.get(account)
+        if holder is None:
+            holder = self.holders[account] = Holder()
+        balance = holder.balances.get(slot)
         if balance is None:
-            balance = balances[slot] = Balance(account, slot)
+            balance = holder.balances[slot] = Balance(account, slot, holder)
         return balance
+
+    def balances_of(self, account: bytes) -> dict[int, Balance]:
+        """By slot. Unlike `balance`, it creates nothing."""
+        holder = self.holders.get(account)
+        return {} if holder is None else holder.balances
 
     def change(self, balance: Balance, free: int, locked: int) -> None:
         balance.free += free
@@ -52,14 +57,18 @@ class Ledger:
             self.change(balance, missing, 0)
 
     def forget_if_empty(self, account: bytes) -> None:
-        """Only for an account with no open order, as an order refers to its balance."""
-        balances = self.accounts.get(account)
-        if balances is not None and not any(b.free or b.locked for b in balances.values()):
-            del self.accounts[account]
+        holder = self.holders.get(account)
+        if holder is None or holder.open_orders:
+            return
+        for balance in holder.balances.values():
+            if balance.free or balance.locked:
+                return
+        # The balances refer back to their holder, and no collection would come for the cycle.
+        self.holders.pop(account).balances.clear()
 
     def balances(self) -> Iterator[Balance]:
-        for balances in self.accounts.values():
-            yield from balances.values()
+        for holder in self.holders.values():
+            yield from holder.balances.values()
 
     def state(self) -> list[tuple[bytes, int, int, int]]:
         held = (b for b in self.balances() if b.free or b.locked)

@@ -1,7 +1,7 @@
 """The actor that a Pair and a Perpetual both are: it routes each message to the right part."""
 
 from itertools import islice
-from typing import TypeVar
+from typing import Final, TypeVar
 
 from msgspec.structs import asdict, replace
 
@@ -53,7 +53,16 @@ from tidebook.messages.specs import problem_with
 
 R = TypeVar("R", bound=Record)
 
-EMPTY_MARKET = MarketState(True, 1, 1, [], [], [], [])
+EMPTY_MARKET: Final = MarketState(True, 1, 1, [], [], [], [])
+_FOR_THE_DESK: Final[set[type]] = {
+    PlaceOrder,
+    CancelOrder,
+    Batch,
+    ReduceOrder,
+    ReplaceOrder,
+    Deposit,
+    Withdraw,
+}
 
 
 class Market(Actor):
@@ -103,9 +112,7 @@ class Market(Actor):
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
         command = request.command
-        if isinstance(
-            command, (PlaceOrder, CancelOrder, Batch, ReduceOrder, ReplaceOrder, Deposit, Withdraw)
-        ):
+        if type(command) in _FOR_THE_DESK:
             return self.desk.take(request_id, request)
         registry = self.context.registry
         if isinstance(command, CancelAll):
@@ -177,7 +184,7 @@ class Market(Actor):
         rules = amended(self.engine.rules, command)
         if problem := problem_with(replace(self.spec(), rules=rules)):
             return Refusal(Code.BAD_PARAMETER, problem)
-        self.engine.rules = rules
+        self.engine.set_rules(rules)
         event = MarketConfigured(rules)
         self.context.events.append(event)
         self.resumed()

@@ -62,7 +62,7 @@ def open_orders(engine: Engine, parking: Parking, query: GetOpenOrders) -> Order
 
 def funds(engine: Engine, account: bytes) -> list[Funds]:
     totals: dict[tuple[str, int], tuple[int, int]] = {}
-    for slot, balance in engine.ledger.accounts.get(account, {}).items():
+    for slot, balance in engine.ledger.balances_of(account).items():
         if balance.free or balance.locked:
             key = engine.token_of(slot), engine.subaccount_of(slot)
             free, locked = totals.get(key, (0, 0))

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.context import Context
-from tidebook.actors.market.engine import Engine, may_rest, replacing
+from tidebook.actors.market.engine import Engine, replacing
 from tidebook.actors.pair.pricing import Pricing
 from tidebook.actors.pair.settlement import (
     BASE,
@@ -41,25 +41,21 @@ class SpotEngine(Engine):
         self._closed_by_auction = mode in ("PAUSED", "MATCHING")
 
     def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
-        account: bytes = request.account
         given = terms.options
         if given is not None and not isinstance(given, SpotOptions):
             return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
         options = NO_OPTIONS if given is None else given
-        if not self.continuous and terms.type == "limit" and not self.rules.post_only:
-            terms = replace(terms, time_in_force="GTC")
         slot = QUOTE if terms.side == "buy" else BASE
         if given is not None and given.external_funds:
             slot += EXTERNAL
-        funds = self.ledger.balance(account, slot)
+        funds = self.ledger.balance(request.account, slot)
         order = Order(order_id, terms, funds, request.nonce, self.context.now_ms)
 
-        code = None
-        if not self.continuous:
-            code = self._check_auction_order(order, options)
-        code = code or self.check_terms(account, terms)
+        code = (
+            self.check_terms(order) if self.continuous else self._check_in_auction(order, options)
+        )
         if code is None and given is not None:
-            code = self._check_options(request, terms, given)
+            code = self._check_options(request, order, given)
         if code is None and order.remaining == 0 and options.quote_amount == 0:
             code = Code.AMOUNT_PRECISION
         if code is not None:
@@ -67,7 +63,7 @@ class SpotEngine(Engine):
 
         opposite = self.book_of(order).side(not order.buys)
         crosses = order.type == "market" or (self.continuous and opposite.reaches(order.price))
-        if given is None and not crosses and may_rest(terms):
+        if given is None and not crosses and order.may_rest():
             return self._post(order)
         return self._take(request, terms, order, options, opposite, crosses)
 
@@ -76,7 +72,7 @@ class SpotEngine(Engine):
         cost = self.pricing.cost(order.remaining, order.price)
         if code := self.check_cost(cost):
             return self.emit(order, "rejected", code)
-        self._assume(order, cost if order.buys else order.remaining, self.rules.storage_deposit)
+        self._assume(order, cost if order.buys else order.remaining, self.gates.storage_deposit)
         return self.rest(order, "new")
 
     def _take(
@@ -184,24 +180,26 @@ class SpotEngine(Engine):
 
     # Guards.
 
-    def _check_auction_order(self, order: Order, options: SpotOptions) -> Code | None:
+    def _check_in_auction(self, order: Order, options: SpotOptions) -> Code | None:
+        """An auction stores every order as GTC, once a post-only market has seen its own kind."""
         if order.type == "market":
             return Code.MARKET_ORDER_IN_AUCTION
+        if not self.gates.post_only:
+            order.time_in_force = "GTC"
+        code = Code.ORDER_TYPE_DISABLED if options.book == "router" else self.check_terms(order)
         order.time_in_force = "GTC"
-        return Code.ORDER_TYPE_DISABLED if options.book == "router" else None
+        return code
 
-    def _check_options(
-        self, request: Request, terms: PlaceOrder, options: SpotOptions
-    ) -> Code | None:
+    def _check_options(self, request: Request, order: Order, options: SpotOptions) -> Code | None:
         rules = self.rules
         if (options.router_fee or options.external_funds) and request.router is None:
             return Code.ROUTER_REQUIRED
         if options.external_funds and (
-            options.book != "router" or may_rest(terms) or self.mode != "OFF"
+            options.book != "router" or order.may_rest() or self.mode != "OFF"
         ):
             return Code.BAD_EXTERNAL_FUNDS
-        takes = terms.time_in_force != "PO"
-        rate = max(rules.taker_fee if takes else 0, rules.maker_fee if may_rest(terms) else 0)
+        takes = order.time_in_force != "PO"
+        rate = max(rules.taker_fee if takes else 0, rules.maker_fee if order.may_rest() else 0)
         if options.max_fee is not None and rate > options.max_fee:
             return Code.FEE_TOO_HIGH
         if takes and options.max_gas_fee is not None and rules.gas_fee > options.max_gas_fee:
@@ -211,7 +209,7 @@ class SpotEngine(Engine):
     # The spot side of an order's life.
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
-        order.deposit = self.rules.storage_deposit
+        order.deposit = self.gates.storage_deposit
         if order.deposit:
             quote = self.ledger.balance(order.funds.account, QUOTE)
             self.ledger.change(quote, -order.deposit, order.deposit)
@@ -254,7 +252,7 @@ class SpotEngine(Engine):
     def release_passing_funds(self, account: bytes) -> list[tuple[int, int]]:
         payments = []
         for slot in (BASE, QUOTE):
-            passing = self.ledger.accounts.get(account, {}).get(slot + EXTERNAL)
+            passing = self.ledger.balances_of(account).get(slot + EXTERNAL)
             amount = 0 if passing is None else passing.free
             self.ledger.credit(account, slot + EXTERNAL, -amount)
             self.ledger.credit(account, slot, amount)

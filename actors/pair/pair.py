@@ -54,7 +54,8 @@ class Pair(Market):
         if not isinstance(instruction, StartMarket) or not isinstance(instruction.spec, PairSpec):
             return self.unsupported(instruction)
         spec = instruction.spec
-        self.spot.listed, self.spot.rules = True, spec.rules
+        self.spot.listed = True
+        self.spot.set_rules(spec.rules)
         self.spot.set_mode(spec.auction_mode)
         self.auction = Auction(self.spot, 0, False)
         self.context.events.append(MarketOpened(spec))

@@ -37,12 +37,12 @@ class TakerCharges:
 
 def options_of(order: Order) -> SpotOptions:
     options = order.options
-    return options if isinstance(options, SpotOptions) else NO_OPTIONS
+    return options if type(options) is SpotOptions else NO_OPTIONS
 
 
 def fee_rate(order: Order, rate: int) -> int:
     """A rate that was raised while the order rested is held to the order's ceiling."""
-    ceiling = options_of(order).max_fee
+    ceiling = None if order.options is None else options_of(order).max_fee
     return rate if ceiling is None else min(rate, ceiling)
 
 

@@ -62,9 +62,3 @@ class MarginOrder(Order):
 
 
 CLOSING_KINDS = ("stop_loss", "take_profit", "close")
-
-
-def margin_at_leverage(sign: int, contracts: int, price: int, index: int, leverage: int) -> int:
-    """Rounded up. `leverage` is in millionths."""
-    per_contract = max(price * MILLION, index * MILLION + sign * (price - index) * leverage)
-    return divide_up(contracts * per_contract, leverage)

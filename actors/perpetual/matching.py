@@ -10,7 +10,7 @@ from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.engine import Engine, replacing
 from tidebook.actors.perpetual.clearing import Clearing, Failure
-from tidebook.actors.perpetual.margin import MarginOrder, margin_at_leverage
+from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.triggers import (
     Triggers,
     has_trigger,
@@ -21,6 +21,7 @@ from tidebook.actors.states import PerpetualState
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
+from tidebook.messages.leverage import margin_at_leverage
 from tidebook.messages.orders import MarginOptions, OrderChanged, PlaceOrder, ReplaceOrder, Status
 from tidebook.messages.outcomes import Refusal
 from tidebook.messages.perpetuals import SubaccountOpened
@@ -48,7 +49,7 @@ class MarginEngine(Engine):
         order = MarginOrder(order_id, terms, options, funds, request.nonce, now_ms)
         if not order.reduce_only and not clearing.is_fresh(now_ms):
             return Refusal(Code.STALE_INDEX)
-        if code := self.check_terms(request.account, terms) or self._check_position(order):
+        if code := self.check_terms(order) or self._check_position(order):
             return self.emit(order, "rejected", code)
 
         waits = has_trigger(order) and not (
@@ -59,6 +60,8 @@ class MarginEngine(Engine):
             price = order.price or order.trigger_price
         elif order.type == "market":
             best = self.book.side(not order.buys).best()
+            if best is None and order.time_in_force == "FOK":
+                return Refusal(Code.FOK_NOT_FILLED)
             if best is None:
                 return self.emit(order, "rejected", Code.NO_LIQUIDITY)
             price, limit = best.price, self.bound_on_arrival(order, best.price)
@@ -188,8 +191,7 @@ class MarginEngine(Engine):
             return Code.NO_POSITION
         if not trigger_is_valid(order, position):
             return Code.INVALID_TRIGGER_PRICE
-        own = self.orders.by_account.get(order.funds.account)
-        if has_trigger(order) and own and len(own.by_id) >= self.rules.max_open_orders:
+        if has_trigger(order) and order.funds.holder.open_orders >= self.rules.max_open_orders:
             return Code.TOO_MANY_ORDERS
         return None
 

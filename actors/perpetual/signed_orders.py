@@ -165,7 +165,7 @@ class SignedOrders:
             fee_recipient=terms.fee_recipient,
         )
         place = PlaceOrder(terms.side, "limit", terms.amount, terms.price or index)
-        held = self._engine.ledger.accounts.get(terms.account, {}).get(terms.subaccount)
+        held = self._engine.ledger.balances_of(terms.account).get(terms.subaccount)
         funds = held or Balance(terms.account, terms.subaccount)
         order = MarginOrder(0, place, options, funds, terms.nonce, self._context.now_ms)
         order.expires_at_ms = terms.expires_at_ms

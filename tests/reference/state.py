@@ -112,7 +112,7 @@ class State:
     def new_order(self, order_id, account, terms, nonce):
         expires = terms.expires_at_ms or 0
         if terms.expires_in_ms is not None:
-            expires = self.now + terms.expires_in_ms
+            expires = self.now + terms.expires_in_ms if terms.expires_at_ms is None else 0
         return Order(order_id, account, terms, nonce, terms.amount, self.now, self.now, expires)
 
     def close(self, order, status, reason=None):

@@ -1,0 +1,19 @@
+"""The rules that every order meets."""
+
+from tidebook.messages import limits
+from tidebook.messages.markets import Rules
+
+
+class Gates:
+    """A copy of part of `Rules`. Compiled code reads it far faster than it reads a record."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.tick = rules.tick
+        self.lot = rules.lot
+        self.min_cost = max(rules.min_cost, 1)
+        self.max_cost = rules.max_cost or limits.MAX_AMOUNT
+        self.storage_deposit = rules.storage_deposit
+        self.max_open_orders = rules.max_open_orders
+        self.post_only = rules.post_only
+        self.new_orders_paused = rules.new_orders_paused
+        self.paused = rules.paused

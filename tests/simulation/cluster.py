@@ -85,7 +85,7 @@ class Cluster:
 
     def release(self, host, released, clock_ms):
         witness, address, head = self.witness, host.address, host.journal.head()
-        witness.stepped(address, clock_ms, host.runner.machine.position == head)
+        witness.stepped(address, host.runner.machine.position == head)
         for ticket, reply in released.answers:
             call = self._calls.pop(ticket)
             self.world.note("answer", address, call.opened.id)

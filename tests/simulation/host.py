@@ -58,6 +58,7 @@ class Host:
         world, cluster, runner = self.world, self.cluster, self.runner
         work, self._tray = self._tray, []
         clock_ms = cluster.clock_ms(self.node)
+        cluster.witness.clock_read(self.address, clock_ms)
         try:
             released = runner.step(work, clock_ms)
             cluster.release(self, released, clock_ms)

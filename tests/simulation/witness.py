@@ -22,11 +22,14 @@ class Witness:
         self.clocks = {}
         self.stale_reads = []
 
-    def stepped(self, address, clock_ms, is_current):
+    def clock_read(self, address, clock_ms):
+        """Before a step, since one that fails may still leave its time in the journal."""
+        self.clocks[address] = max(clock_ms, self.clocks.get(address, 0))
+
+    def stepped(self, address, is_current):
         """A host answers queries straight after each step."""
         if not is_current:
             self.stale_reads.append(address)
-        self.clocks[address] = max(clock_ms, self.clocks.get(address, 0))
 
     def published(self, host, batches, head):
         for batch in batches:

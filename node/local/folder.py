@@ -14,6 +14,8 @@ def found_or_reopen(folder: Path, config: Config, nodes: int | None, replicated:
     """The caller holds the folder's lock."""
     if not (folder / FILE_NAME).exists() and not _journal_folders(folder):
         genesis = config.genesis(os.urandom(32), nodes or 1)
+        if replicated:
+            (folder / nats_cluster.FOLDER).mkdir(exist_ok=True)
         write_founding(folder, Founding(genesis, replicated))
     founding = read_founding(folder)
     check_whole(folder)
@@ -21,6 +23,13 @@ def found_or_reopen(folder: Path, config: Config, nodes: int | None, replicated:
     if not genesis.dev:
         message = f"{folder} holds a real network. Run it with `tidebook node`."
         raise TidebookError("DEV_ONLY", message)
+    if founding.replicated and not (folder / nats_cluster.FOLDER).is_dir():
+        # New servers would start it again from its genesis.
+        message = (
+            f"{folder} lacks its {nats_cluster.FOLDER} folder. If the network has its own NATS"
+            " servers, run it with `tidebook node`."
+        )
+        raise TidebookError("NO_NETWORK", message)
     if nodes not in (None, genesis.nodes) or replicated > founding.replicated:
         journal = "replicated" if founding.replicated else "embedded"
         message = (

@@ -10,7 +10,7 @@ from tidebook.node.founding import Founding, read_founding
 from tidebook.node.journal.interface import Archive
 from tidebook.node.journal.opening import open_replicated
 from tidebook.node.journal.sqlite import SqliteArchive, lock_folder
-from tidebook.node.local.nats_cluster import NatsCluster
+from tidebook.node.local import nats_cluster
 from tidebook.node.operating import network_file
 from tidebook.node.settings import NatsSettings
 
@@ -33,7 +33,7 @@ def reach_nats(folder: Path, founding: Founding) -> Iterator[NatsSettings | None
     """The operator's servers, or a stopped local network's own, which then run for a while."""
     if not founding.replicated:
         yield None
-    elif (folder / network_file.FILE_NAME).exists() or not founding.genesis.dev:
+    elif not (founding.genesis.dev and (folder / nats_cluster.FOLDER).is_dir()):
         entry = network_file.read_network_file(folder, founding).nats
         yield None if entry is None else entry.settings(folder)
     else:
@@ -45,7 +45,7 @@ def reach_nats(folder: Path, founding: Founding) -> Iterator[NatsSettings | None
             message = f"The network in {folder} is running. Reach it with --endpoint, or stop it."
             raise TidebookError(error.code, message) from None
         try:
-            with NatsCluster(folder) as cluster:
+            with nats_cluster.NatsCluster(folder) as cluster:
                 yield cluster.settings
         finally:
             os.close(lock)

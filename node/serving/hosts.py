@@ -75,7 +75,7 @@ class Hosts:
             if failure is not None or address not in wanted:
                 why = failure.message if failure else f"This node no longer hosts {address}."
                 why = withheld.get(address, why)
-                if self.problems.get(address) != why:
+                if not hosted.tray.status.problem or self.problems.get(address) != why:
                     log.warning("%s stopped: %s", address, why)
                 hosted.ref.stop(block=False)
                 self._stopping[address] = (self.running.pop(address).ref, now + _RESTART_S)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from tests.node.traffic import wait_for
 from tidebook.messages.errors import TidebookError
-from tidebook.node.journal.interface import Fenced, JournalDamaged
+from tidebook.node.journal.interface import Fenced, JournalDamaged, JournalUnavailable
 from tidebook.node.journal.jetstream import leases, streams
 from tidebook.node.journal.jetstream.connection import persist
 from tidebook.node.journal.opening import open_store
@@ -276,6 +276,24 @@ def test_a_newer_layout_is_refused(replicated, monkeypatch):
         monkeypatch.setattr(streams, "LAYOUT_VERSION", 0)
         with pytest.raises(JournalDamaged, match="NEWER_FORMAT"):
             journal.head()
+
+
+def test_appends_and_opens_give_up_while_no_server_answers_and_then_go_on(replicated, monkeypatch):
+    async def silence(*request):
+        raise TimeoutError
+
+    with replicated.open() as journal:
+        store = replicated.stores[0]
+        with monkeypatch.context() as patch:
+            patch.setattr(store._connection, "publish", silence)
+            patch.setattr(store._connection, "api", silence)
+            for attempt in (lambda: journal.append(1, b"lost"), lambda: store.open(ACTOR)):
+                with pytest.raises(JournalUnavailable, match="quorum"):
+                    attempt()
+            assert "quorum" in wait_for(store.withheld, "the outage to show")[ACTOR]
+    with replicated.open() as journal:
+        journal.append(1, b"kept")
+        assert read_all(journal) == [b"kept"]
 
 
 def test_a_wrong_password_is_named(nats, tmp_path):

@@ -197,6 +197,8 @@ def test_a_network_moves_to_the_replicated_journal_and_is_backed_up_there(traded
         run("init", "--data", folder, "--from-backup", backup, *places(3), *options)
         assert cluster.settings.password not in (folder / "network.toml").read_text()
         assert ask("restore", backup, "--data", folder) == report
+        with pytest.raises(TidebookError, match="tidebook node"):
+            LocalNetwork(data=folder).start()
         assert ask("backup", tmp_path / "again", "--data", folder) == report
         with pytest.raises(TidebookError, match="overwrites nothing"):
             run("restore", backup, "--data", folder)

@@ -143,12 +143,15 @@ def test_a_frozen_node_answers_nothing_from_the_state_it_froze_with(replicated):
         with frozen(net.pid(victim)):
             wait_for(lambda: hosts(trader).get(MARKET, victim) != victim, "a takeover")
             insist(trader, trader.cancel_order, order.id, SPOT)
-            # These wait in the frozen node's socket. By its own state, the order is open.
+            cancel = trader.prepare(MARKET, CancelOrder(order.id))
+            # By the frozen node's own state, the order is open. The read waits in its socket
+            # alone, as a command in the same batch would fail its append and so hide a stale read.
             send_call(link, 2, Prepared(MARKET, GetBook(10)))
-            send_call(link, 3, trader.prepare(MARKET, CancelOrder(order.id)))
 
-        for reply in (next_reply(link), next_reply(link)):
-            assert isinstance(reply, Refusal | CancelRejected) or reply.bids == []
+        reply = next_reply(link)
+        assert isinstance(reply, Refusal) or reply.bids == []
+        send_call(link, 3, cancel)
+        assert isinstance(next_reply(link), Refusal | CancelRejected)
 
         def book():
             send_call(link, 4, Prepared(MARKET, GetBook(10)))

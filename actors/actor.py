@@ -34,10 +34,10 @@ class Actor:
         context = self.context
         now_ms = self.time_at(wall_ms)
         while (timer := context.timers.pop_due(now_ms)) is not None:
-            context.now_ms = max(context.now_ms, timer[0])
+            context.set_time(max(context.now_ms, timer[0]))
             self.fire(timer)
             context.undo.finish()
-        context.now_ms = now_ms
+        context.set_time(now_ms)
 
     def time_at(self, wall_ms: int) -> int:
         return max(self.context.now_ms, wall_ms + self.context.registry.offset_ms)

@@ -1,6 +1,7 @@
 """What every part of one actor shares: its time, its outputs and its copy of the registry."""
 
 from tidebook.actors.msg_manager import MsgManager
+from tidebook.actors.native import Boxed
 from tidebook.actors.registry import Registry
 from tidebook.actors.timers import Timers
 from tidebook.actors.undo import UndoLog
@@ -13,6 +14,8 @@ class Context:
     def __init__(self, address: str, registry: RegistryState) -> None:
         self.address = address
         self.now_ms = 0
+        self.stamp_ms: Boxed = 0
+        """The same time, for what only records it."""
         self.registry = Registry(registry)
         self.mail = MsgManager(address)
         self.undo = UndoLog()
@@ -20,6 +23,9 @@ class Context:
         self.events: list[Event] = []
         self.replies: list[tuple[bytes, Reply]] = []
         self.sequence = 0
+
+    def set_time(self, now_ms: int) -> None:
+        self.now_ms = self.stamp_ms = now_ms
 
     def begin(self) -> int:
         """Start or nest a transaction. Rolling back to the mark also takes back its events."""

@@ -36,13 +36,14 @@ def spawn(letter: Letter, wall_ms: int) -> Actor | None:
         return None
     registry = _first_registry(start) if isinstance(start, Genesis) else start.registry
     context = Context(letter.target, registry)
-    context.now_ms = wall_ms + registry.offset_ms
+    context.set_time(wall_ms + registry.offset_ms)
     return _build(context, _empty_body(context, start))
 
 
 def restore(state: ActorState) -> Actor:
     context = Context(state.address, state.registry)
-    context.now_ms, context.sequence = state.now_ms, state.sequence
+    context.set_time(state.now_ms)
+    context.sequence = state.sequence
     context.mail.restore(state.mail)
     return _build(context, state.body)
 

@@ -1,6 +1,9 @@
 """An open order. It is also a link in its price level's queue, and in its account's list."""
 
+from msgspec.structs import astuple
+
 from tidebook.actors.book.balance import Balance
+from tidebook.actors.native import ORDER_CHANGED, Boxed
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import (
     MarginOptions,
@@ -12,13 +15,13 @@ from tidebook.messages.orders import (
     Status,
     TimeInForce,
 )
-from tidebook.messages.units import MILLION, divide_up
 
 
 class Order:
     __slots__ = (
         "ahead",
         "behind",
+        "boxed_price",
         "buys",
         "client_id",
         "cost",
@@ -45,23 +48,28 @@ class Order:
     )
 
     def __init__(
-        self, order_id: int, terms: PlaceOrder, funds: Balance, nonce: int, now_ms: int
+        self, order_id: int, terms: PlaceOrder, funds: Balance, nonce: int, now_ms: Boxed
     ) -> None:
-        self.id = order_id
+        # One call, as compiled code pays dearly for each field that it reads from a record.
+        side, kind, amount, price, in_force, _, client_id, options, source, in_ms, at_ms = astuple(
+            terms
+        )
+        self.id: Boxed = order_id
         self.funds = funds
         self.nonce = nonce
-        self.side: Side = terms.side
+        self.side: Side = side
         self.buys = self.side == "buy"
-        self.type: OrderType = terms.type
-        self.time_in_force: TimeInForce = terms.time_in_force
-        self.price: int = terms.price
-        self.remaining: int = terms.amount
-        self.client_id: str = terms.client_id
-        self.source: str = terms.source
-        self.options: SpotOptions | MarginOptions | None = terms.options
-        self.created_at_ms = now_ms
-        self.updated_at_ms = now_ms
-        self.expires_at_ms = expiry_of(terms, now_ms)
+        self.type: OrderType = kind
+        self.time_in_force: TimeInForce = in_force
+        self.price: int = price
+        self.boxed_price: Boxed = price
+        self.remaining: int = amount
+        self.client_id: str = client_id
+        self.source: str = source
+        self.options: SpotOptions | MarginOptions | None = options
+        self.created_at_ms: Boxed = now_ms
+        self.updated_at_ms: Boxed = now_ms
+        self.expires_at_ms = 0 if in_ms is None and at_ms is None else _expiry(in_ms, at_ms, now_ms)
         self.filled = 0
         self.cost = 0
         self.fee_millionths = 0
@@ -76,17 +84,17 @@ class Order:
     @property
     def fee(self) -> int:
         """Rounded up on the running total, so that splitting into fills changes nothing."""
-        return divide_up(self.fee_millionths, MILLION) if self.fee_millionths else 0
+        return millionths_up(self.fee_millionths)
 
     def report(self, status: Status, reason: Code | None, level: int | None) -> OrderChanged:
-        return OrderChanged(
+        return ORDER_CHANGED(
             self.id,
             self.funds.account,
             self.client_id,
             self.side,
             self.type,
             self.time_in_force,
-            self.price,
+            self.boxed_price,
             self.filled + self.remaining,
             self.filled,
             self.cost,
@@ -109,11 +117,11 @@ class Order:
             return "untriggered"
         return "partial" if self.filled else "new"
 
-    def progress(self) -> tuple[int, int, int, int, int]:
+    def progress(self) -> tuple[int, int, int, int, Boxed]:
         """What `rewind` takes. The book undoes `remaining` itself."""
         return self.filled, self.cost, self.fee_millionths, self.locked, self.updated_at_ms
 
-    def rewind(self, filled: int, cost: int, fee: int, locked: int, updated_at_ms: int) -> None:
+    def rewind(self, filled: int, cost: int, fee: int, locked: int, updated_at_ms: Boxed) -> None:
         self.filled = filled
         self.cost = cost
         self.fee_millionths = fee
@@ -124,18 +132,24 @@ class Order:
 class Level:
     """The orders at one price, oldest first. `key` sorts better prices first on either side."""
 
-    __slots__ = ("first", "key", "last", "total")
+    __slots__ = ("better", "first", "is_spare", "key", "last", "total", "worse")
 
     def __init__(self, key: int) -> None:
         self.key = key
         self.total = 0
         self.first: Order | None = None
         self.last: Order | None = None
+        self.better: Level | None = None
+        self.worse: Level | None = None
+        self.is_spare = False
 
 
-def expiry_of(terms: PlaceOrder, now_ms: int) -> int:
-    """0 for an order that does not expire, and -1 for an expiry that cannot be meant."""
-    in_ms, at_ms = terms.expires_in_ms, terms.expires_at_ms
+def _expiry(in_ms: int | None, at_ms: int | None, now_ms: int) -> int:
+    """-1 for an expiry that cannot be meant, as 0 stands for none."""
     if in_ms is None:
-        return 0 if at_ms is None else at_ms or -1
+        return at_ms or -1
     return now_ms + in_ms if at_ms is None else -1
+
+
+def millionths_up(millionths: int) -> int:
+    return (millionths + 999_999) // 1_000_000

@@ -1,5 +1,6 @@
 """One side of a book: best price first, then oldest."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Final
 
@@ -9,40 +10,38 @@ from tidebook.actors.book.order import Level, Order
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.undo import UndoLog
 
-_SPARE_LEVELS: Final = 256
+SPARE_LEVELS: Final = 1_024
 
 
 class BookSide:
-    """A level that empties stays for reuse, since sorting it back in costs more than a trade.
+    """The levels are linked in order, and the sorted keys serve to find a new level's place.
 
-    Empty levels go when they are found on top, or once they outnumber the others.
+    A level that empties stays for reuse, since sorting it back in costs more than a trade. Only
+    the last `SPARE_LEVELS` to empty stay, which also bounds the search for the best order.
     """
 
     def __init__(self, bids: bool, undo: UndoLog) -> None:
         self._sign = -1 if bids else 1
         self._undo = undo
         self._levels: dict[int, Level] = {}
+        """By price."""
         self._keys: SortedList[int] = SortedList()
-        self._empty_levels = 0
-        # The level with the best key, which may be empty.
+        self._spares: deque[Level] = deque()
+        # No better level than this one has an order. It may have none itself.
         self._top: Level | None = None
 
     def best(self) -> Order | None:
         """The order that trades next."""
-        top = self._top
-        while top is not None and top.first is None:
-            del self._levels[self._keys.pop(0)]
-            self._empty_levels -= 1
-            top = self._top = self._levels[self._keys[0]] if self._levels else None
+        top = self._top = _occupied_from(self._top)
         return None if top is None else top.first
 
     def reaches(self, price: int) -> bool:
         """Whether an opposite order with this limit would trade."""
-        top = self._top
-        if top is None or top.key > price * self._sign:
+        key = price * self._sign
+        if self._top is None or self._top.key > key:
             return False
-        best = self.best()
-        return best is not None and self.within(best.price, price)
+        top = self._top = _occupied_from(self._top)
+        return top is not None and top.key <= key
 
     def within(self, price: int, limit: int) -> bool:
         """Whether an opposite order with this limit accepts a price of this side."""
@@ -52,15 +51,14 @@ class BookSide:
         """The order that trades after this one."""
         if order.behind is not None:
             return order.behind
-        for level in self.levels(order.price):
-            return level.first
-        return None
+        level = _occupied_from(None if order.level is None else order.level.worse)
+        return None if level is None else level.first
 
     def levels(self, beyond: int | None = None) -> Iterator[Level]:
         """The levels that hold orders, best first, optionally only those worse than a price."""
         minimum = None if beyond is None else beyond * self._sign
         for key in self._keys.irange(minimum, inclusive=(False, True)):
-            level = self._levels[key]
+            level = self._levels[abs(key)]
             if level.first is not None:
                 yield level
 
@@ -73,7 +71,7 @@ class BookSide:
 
     def orders_from_worst(self) -> Iterator[Order]:
         for key in reversed(self._keys):
-            order = self._levels[key].last
+            order = self._levels[abs(key)].last
             while order is not None:
                 yield order
                 order = order.ahead
@@ -81,11 +79,11 @@ class BookSide:
     def add(self, order: Order, behind: Order | None = None) -> Level:
         """Join the back of the queue, or stand just ahead of `behind`."""
         key = order.price * self._sign
-        level = self._levels.get(key)
+        level = self._levels.get(order.boxed_price)
         if level is None:
             level = self._new_level(key)
-        elif level.first is None:
-            self._empty_levels -= 1
+        if self._top is None or key < self._top.key:
+            self._top = level
         ahead = level.last if behind is None else behind.ahead
         order.level, order.ahead, order.behind = level, ahead, behind
         if ahead is None:
@@ -115,26 +113,52 @@ class BookSide:
             behind.ahead = ahead
         order.level = order.ahead = order.behind = None
         level.total -= order.remaining
-        if level.first is None:
-            self._empty_levels += 1
-            if 2 * self._empty_levels > len(self._levels) + _SPARE_LEVELS:
-                self._drop_empty_levels()
+        if level.first is None and not level.is_spare:
+            self._keep_spare(level)
         if self._undo.active:
             self._undo.note(self.add, (order, behind))
         return level
 
     def _new_level(self, key: int) -> Level:
-        level = self._levels[key] = Level(key)
+        level = Level(key)
+        for better in self._keys.irange(maximum=key, reverse=True):
+            level.better = self._levels[abs(better)]
+            level.worse = level.better.worse
+            break
+        else:
+            level.worse = self._levels[abs(self._keys[0])] if self._levels else None
+        if level.better is not None:
+            level.better.worse = level
+        if level.worse is not None:
+            level.worse.better = level
+        self._levels[abs(key)] = level
         self._keys.add(key)
-        if self._top is None or key < self._top.key:
-            self._top = level
         return level
 
-    def _drop_empty_levels(self) -> None:
-        self._levels = {level.key: level for level in self.levels()}
-        self._keys = SortedList(self._levels)
-        self._empty_levels = 0
-        self._top = self._levels[self._keys[0]] if self._levels else None
+    def _keep_spare(self, level: Level) -> None:
+        level.is_spare = True
+        self._spares.append(level)
+        if len(self._spares) > SPARE_LEVELS:
+            oldest = self._spares.popleft()
+            oldest.is_spare = False
+            if oldest.first is None:
+                self._drop(oldest)
+
+    def _drop(self, level: Level) -> None:
+        if level.better is not None:
+            level.better.worse = level.worse
+        if level.worse is not None:
+            level.worse.better = level.better
+        if self._top is level:
+            self._top = level.worse
+        del self._levels[abs(level.key)]
+        self._keys.remove(level.key)
+
+
+def _occupied_from(level: Level | None) -> Level | None:
+    while level is not None and level.first is None:
+        level = level.worse
+    return level
 
 
 def resize(order: Order, remaining: int, undo: UndoLog) -> None:

@@ -1,6 +1,7 @@
 """Takes traders' requests: runs each as one transaction, and deposits first where it must."""
 
 from collections.abc import Callable
+from typing import cast
 
 from tidebook.actors.actor import FAULT
 from tidebook.actors.book.balance import Balance
@@ -9,6 +10,7 @@ from tidebook.actors.market.custody import Custody
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result, cancel, makes_order, run_entry
 from tidebook.actors.market.parking import Parked, Parking
+from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, REFUSAL
 from tidebook.actors.states import CreditDeposit
 from tidebook.messages import limits
 from tidebook.messages.catalog import Command, Reply
@@ -42,9 +44,9 @@ class Desk:
         self.custody = Custody(engine)
         self.next_order_id = 1
 
-    def take(self, request_id: bytes, request: Request) -> Reply | None:
-        """None if the reply comes later."""
-        account, command = request.account, request.command
+    def take(self, request_id: bytes, request: Request, command: Command) -> Reply | None:
+        """`command` is the request's own. None if the reply comes later."""
+        account = request.account
         if self.parking.queues and account in self.parking.queues:
             return self._take_behind_others(request_id, request)
         engine = self._engine
@@ -52,11 +54,11 @@ class Desk:
             engine.bounds = {}
         reply: Reply
         # The two commonest commands change nothing until they are sure to succeed, and so need no
-        # transaction. An exact type is also much quicker to test than an instance of a record.
-        if type(command) is PlaceOrder:
+        # transaction.
+        if type(command) is PLACE_ORDER:
             new_orders = 1
             reply = self.check(request, True) or engine.place(request, command, self.next_order_id)
-        elif type(command) is CancelOrder:
+        elif type(command) is CANCEL_ORDER:
             new_orders = 0
             reply = self.check(request, False) or cancel(engine, account, command)
         elif isinstance(command, Withdraw):
@@ -69,8 +71,9 @@ class Desk:
             self._ask_for(parked, shortfall)
             self._ledger.forget_if_empty(account)
             return None
-        self._ledger.forget_if_empty(account)
-        if new_orders and type(reply) is not Refusal:
+        if self._ledger.has_newcomer:
+            self._ledger.forget_if_empty(account)
+        if new_orders and type(reply) is not REFUSAL:
             self.next_order_id += new_orders
         # External funds always come by a deposit, so there is nothing to pay back here.
         return reply
@@ -146,9 +149,9 @@ class Desk:
             pending = parked.orders.get(order_id) if parked is not None and is_new else None
             if pending is None or pending.status == "pending":
                 result = run_entry(self._engine, request, entry, order_id)
-                if isinstance(result, Refusal):
+                if type(result) is REFUSAL:
                     return result
-                results.append(result)
+                results.append(cast(Result, result))
             else:
                 results.append(pending)
                 if isinstance(entry, ReplaceOrder):
@@ -249,7 +252,7 @@ class Desk:
         """Run the request at the head of its queue. It leaves unless it asks for a deposit."""
         request = parked.request
         reply: Reply | None = FAULT
-        if isinstance(request.command, Withdraw):
+        if not faulty and isinstance(request.command, Withdraw):
             reply = self._withdraw(parked.request_id, request, request.command)
         elif not faulty and (reply := self._attempt_again(parked)) is None:
             return

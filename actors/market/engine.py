@@ -177,7 +177,7 @@ class Engine:
         """Before any change to an order that outlives the running request."""
         if self.undo.active:
             self.undo.note(order.rewind, order.progress())
-        order.updated_at_ms = self.context.now_ms
+        order.updated_at_ms = self.context.stamp_ms
 
     def emit(
         self, order: Order, status: Status, reason: Code | None, level: int | None = None
@@ -187,7 +187,8 @@ class Engine:
         return event
 
     def take_trade_id(self) -> int:
-        self.undo.keep(self, "next_trade_id")
+        if self.undo.active:
+            self.undo.keep(self, "next_trade_id")
         self.next_trade_id += 1
         return self.next_trade_id - 1
 

@@ -3,6 +3,7 @@
 from tidebook.actors.book.order import Order
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.engine import Engine
+from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.orders import (
@@ -10,7 +11,6 @@ from tidebook.messages.orders import (
     CancelRejected,
     Entry,
     OrderChanged,
-    PlaceOrder,
     ReduceOrder,
     ReplaceOrder,
 )
@@ -21,9 +21,9 @@ Result = OrderChanged | CancelRejected
 
 def run_entry(engine: Engine, request: Request, entry: Entry, order_id: int) -> Result | Refusal:
     """`order_id` is for the new order, if the entry makes one."""
-    if type(entry) is PlaceOrder:
+    if type(entry) is PLACE_ORDER:
         return engine.place(request, entry, order_id)
-    if type(entry) is CancelOrder:
+    if type(entry) is CANCEL_ORDER:
         return cancel(engine, request.account, entry)
     if isinstance(entry, ReduceOrder):
         order = _own_order(engine, request.account, entry.order)
@@ -44,7 +44,7 @@ def cancel(engine: Engine, account: bytes, entry: CancelOrder) -> Result:
 
 
 def makes_order(entry: Entry) -> bool:
-    return type(entry) is PlaceOrder or type(entry) is ReplaceOrder
+    return type(entry) is PLACE_ORDER or type(entry) is ReplaceOrder
 
 
 def _own_order(engine: Engine, account: bytes, reference: int | str) -> Order | CancelRejected:

@@ -12,6 +12,10 @@ class Gates:
         self.lot = rules.lot
         self.min_cost = max(rules.min_cost, 1)
         self.max_cost = rules.max_cost or limits.MAX_AMOUNT
+        self.maker_fee = rules.maker_fee
+        self.taker_fee = rules.taker_fee
+        self.gas_fee = rules.gas_fee
+        self.max_fills = rules.max_fills
         self.storage_deposit = rules.storage_deposit
         self.max_open_orders = rules.max_open_orders
         self.post_only = rules.post_only

@@ -12,6 +12,8 @@ class Ledger:
         self._context = context
         self._undo = context.undo
         self.holders: dict[bytes, Holder] = {}
+        self.has_newcomer = False
+        """Whether an account was added since `forget_if_empty` last ran."""
         self.shortfall: dict[int, int] = {}
         """What the running request lacks, by slot."""
 
@@ -19,6 +21,7 @@ class Ledger:
         holder = self.holders.get(account)
         if holder is None:
             holder = self.holders[account] = Holder()
+            self.has_newcomer = True
         balance = holder.balances.get(slot)
         if balance is None:
             balance = holder.balances[slot] = Balance(account, slot, holder)
@@ -57,6 +60,7 @@ class Ledger:
             self.change(balance, missing, 0)
 
     def forget_if_empty(self, account: bytes) -> None:
+        self.has_newcomer = False
         holder = self.holders.get(account)
         if holder is None or holder.open_orders:
             return

@@ -12,6 +12,7 @@ from tidebook.actors.market import views
 from tidebook.actors.market.desk import Desk
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result
+from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER
 from tidebook.actors.states import CreditDeposit, Followup, MarketState, RefundIfRefused
 from tidebook.actors.timers import DEAD_MAN_SWITCH, ORDER_EXPIRY, Timer
 from tidebook.messages.catalog import Query, Reply
@@ -38,10 +39,8 @@ from tidebook.messages.markets import (
 from tidebook.messages.orders import (
     Batch,
     CancelAll,
-    CancelOrder,
     DeadManSwitchSet,
     OrderChanged,
-    PlaceOrder,
     ReduceOrder,
     ReplaceOrder,
     Results,
@@ -54,15 +53,6 @@ from tidebook.messages.specs import problem_with
 R = TypeVar("R", bound=Record)
 
 EMPTY_MARKET: Final = MarketState(True, 1, 1, [], [], [], [])
-_FOR_THE_DESK: Final[set[type]] = {
-    PlaceOrder,
-    CancelOrder,
-    Batch,
-    ReduceOrder,
-    ReplaceOrder,
-    Deposit,
-    Withdraw,
-}
 
 
 class Market(Actor):
@@ -112,8 +102,12 @@ class Market(Actor):
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
         command = request.command
-        if type(command) in _FOR_THE_DESK:
-            return self.desk.take(request_id, request)
+        if (
+            type(command) is PLACE_ORDER
+            or type(command) is CANCEL_ORDER
+            or isinstance(command, (Batch, ReduceOrder, ReplaceOrder, Deposit, Withdraw))
+        ):
+            return self.desk.take(request_id, request, command)
         registry = self.context.registry
         if isinstance(command, CancelAll):
             refusal = self.desk.check(request, False)

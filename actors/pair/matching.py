@@ -1,8 +1,11 @@
 """Places a spot order: every guard first, then the walk's fills, then the remainder."""
 
+from typing import Final
+
 from msgspec.structs import replace
 
-from tidebook.actors.book.order import Order
+from tidebook.actors.book.balance import Balance
+from tidebook.actors.book.order import Order, millionths_up
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import Engine, replacing
@@ -22,7 +25,8 @@ from tidebook.messages.envelope import Request
 from tidebook.messages.markets import AuctionMode, PairSpec
 from tidebook.messages.orders import OrderChanged, PlaceOrder, ReplaceOrder, SpotOptions, Status
 from tidebook.messages.outcomes import Refusal
-from tidebook.messages.units import MILLION, divide_up
+
+_NO_FUNDS: Final = Balance(b"", 0)
 
 
 class SpotEngine(Engine):
@@ -41,21 +45,20 @@ class SpotEngine(Engine):
         self._closed_by_auction = mode in ("PAUSED", "MATCHING")
 
     def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
-        given = terms.options
-        if given is not None and not isinstance(given, SpotOptions):
-            return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
-        options = NO_OPTIONS if given is None else given
-        slot = QUOTE if terms.side == "buy" else BASE
-        if given is not None and given.external_funds:
-            slot += EXTERNAL
-        funds = self.ledger.balance(request.account, slot)
-        order = Order(order_id, terms, funds, request.nonce, self.context.now_ms)
+        order = Order(order_id, terms, _NO_FUNDS, request.nonce, self.context.stamp_ms)
+        given, options, slot = order.options, NO_OPTIONS, QUOTE if order.buys else BASE
+        if given is not None:
+            if not isinstance(given, SpotOptions):
+                return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
+            options = given
+            slot += EXTERNAL if given.external_funds else 0
+        order.funds = self.ledger.balance(request.account, slot)
 
         code = (
             self.check_terms(order) if self.continuous else self._check_in_auction(order, options)
         )
         if code is None and given is not None:
-            code = self._check_options(request, order, given)
+            code = self._check_options(request, order, options)
         if code is None and order.remaining == 0 and options.quote_amount == 0:
             code = Code.AMOUNT_PRECISION
         if code is not None:
@@ -84,7 +87,7 @@ class SpotEngine(Engine):
         opposite: BookSide,
         crosses: bool,
     ) -> OrderChanged | Refusal:
-        rules = self.rules
+        rules = self.gates
         price = limit = order.price
         if order.type == "market":
             best = opposite.best()
@@ -131,7 +134,7 @@ class SpotEngine(Engine):
         return self.emit(order, "canceled" if walk.stopped_by else "filled", walk.stopped_by)
 
     def _trade(self, request: Request, taker: Order, options: SpotOptions, walk: Walk) -> None:
-        registry, gas_fee = self.context.registry, self.rules.gas_fee
+        registry, gas_fee = self.context.registry, self.gates.gas_fee
         charges = None
         if gas_fee or options.router_fee:
             router = registry.routers.get(request.router or b"", b"")
@@ -159,21 +162,21 @@ class SpotEngine(Engine):
         """The tighter of the order's base and quote caps, at one price."""
         if not options.quote_amount:
             return order.remaining
-        affordable = self.pricing.affordable(options.quote_amount, price, self.rules.lot)
-        return min(affordable, base_cap(order, self.rules.lot))
+        affordable = self.pricing.affordable(options.quote_amount, price, self.gates.lot)
+        return min(affordable, base_cap(order, self.gates.lot))
 
     def _proceeds(self, order: Order, options: SpotOptions, walk: Walk) -> int:
         """What the walk's fills bring in, after the exchange's and the router's fees."""
-        rate = fee_rate(order, self.rules.taker_fee)
+        rate = fee_rate(order, self.gates.taker_fee)
         if not options.router_fee:
             received = walk.amount if order.buys else walk.cost
-            return received - divide_up(received * rate, MILLION)
+            return received - millionths_up(received * rate)
         charges = TakerCharges(0, b"", options.router_fee)
         received = fees = router_fees = 0
         for _, amount, cost in walk.steps:
             part = amount if order.buys else cost
             received += part
-            fee = divide_up(received * rate, MILLION) - fees
+            fee = millionths_up(received * rate) - fees
             fees += fee
             router_fees += charges.router_fee(part, fee)
         return received - fees - router_fees

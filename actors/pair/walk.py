@@ -18,7 +18,8 @@ class Walk:
 
     def __init__(self, taker: Order, options: SpotOptions, pricing: Pricing, lot: int) -> None:
         self._taker = taker
-        self._options = options
+        self._quote_cap = options.quote_amount
+        self._best_level_only = options.best_level_only
         self._pricing = pricing
         self._lot = lot
         self._base_cap = base_cap(taker, lot)
@@ -77,7 +78,7 @@ class Walk:
 
     def _meet(self, maker: Order, payable: int, stp: SelfTradeMode, max_fills: int) -> Code | None:
         """Add the step for the next maker, and say if the taker must stop."""
-        if self._options.best_level_only and self.fills and maker.price != self._first_price:
+        if self._best_level_only and self.fills and maker.price != self._first_price:
             return Code.BEST_LEVEL_ONLY
         if self.fills == max_fills:
             return Code.FILL_CAP
@@ -101,7 +102,7 @@ class Walk:
     def _wanted(self, price: int) -> int:
         """What the base and quote caps leave, at this price."""
         base_left = self._base_cap - self.amount
-        quote_cap = self._options.quote_amount
+        quote_cap = self._quote_cap
         if not quote_cap:
             return base_left
         affordable = self._pricing.affordable(quote_cap - self.cost, price, self._lot)
@@ -115,7 +116,7 @@ class Walk:
             return Code.SLIPPAGE if more_liquidity else Code.NO_LIQUIDITY
         if taker.time_in_force in ("IOC", "FOK"):
             return Code.NO_LIQUIDITY
-        if self._options.best_level_only and self.fills and taker.price != self._first_price:
+        if self._best_level_only and self.fills and taker.price != self._first_price:
             return Code.BEST_LEVEL_ONLY
         if self._pricing.cost(self.remaining, taker.price) == 0:
             return Code.DUST

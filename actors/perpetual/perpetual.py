@@ -85,9 +85,9 @@ class Perpetual(Market):
     def execute_own(self, request_id: bytes, request: Request) -> Reply | None:
         command, registry = request.command, self.context.registry
         if isinstance(command, AddMargin | RemoveMargin | FundInsurance | FillOrders | SweepOrders):
-            return self.desk.take(request_id, request)
+            return self.desk.take(request_id, request, command)
         if isinstance(command, MatchOrders | Liquidate | Vaporize):
-            return self.desk.take(request_id, request)
+            return self.desk.take(request_id, request, command)
         if isinstance(command, CancelSignedOrder):
             # Allowed in a pause, or the order could be filled the moment that it ends.
             refusal = registry.check_signer(request)

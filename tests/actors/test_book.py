@@ -4,7 +4,7 @@ import pytest
 
 from tidebook.actors.book.balance import Balance
 from tidebook.actors.book.order import Order
-from tidebook.actors.book.side import Book, resize
+from tidebook.actors.book.side import SPARE_LEVELS, Book, resize
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.undo import UndoLog
 from tidebook.messages.orders import PlaceOrder
@@ -47,7 +47,7 @@ def test_empty_levels_do_not_pile_up_and_a_roll_back_survives_their_removal():
     mark = undo.mark()
     for resting in orders[1:]:
         side.remove(resting)
-    assert len(side._levels) < 300
+    assert len(side._levels) == 1 + SPARE_LEVELS
     undo.roll_back(mark)
     assert list(side.orders()) == orders
 

@@ -7,7 +7,9 @@ compiling fails.
 import os
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -32,16 +34,21 @@ def extensions() -> list[Extension]:
     try:
         from mypyc.build import mypycify
 
-        return mypycify(
+        found = mypycify(
             [*flags, "--follow-imports=silent", *sources],
             opt_level="2",
             debug_level="0",
+            multi_file=True,
             group_name="tidebook.actors._compiled",
             target_dir=str(TREE / "c"),
         )
     except (Exception, SystemExit) as error:
         print(f"Tidebook stays plain Python, as mypyc failed: {error!r}", file=sys.stderr)
         return []
+    for extension in found:
+        # With `multi_file`, mypyc looks for a group's headers in the wrong folder.
+        extension.include_dirs.append(str(TREE / "c/tidebook/actors"))
+    return found
 
 
 class AllOrNothing(build_ext):
@@ -54,6 +61,19 @@ class AllOrNothing(build_ext):
             print(f"Tidebook stays plain Python, as it did not compile: {error}", file=sys.stderr)
             remove_compiled()
             self.extensions.clear()
+
+    def build_extensions(self) -> None:
+        """setuptools compiles one file at a time, and there are some fifty."""
+        compile_one = self.compiler.compile
+
+        def compile_all(sources: list[str], **options: Any) -> list[str]:
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                objects = pool.map(lambda source: compile_one([source], **options), sources)
+                return [name for names in objects for name in names]
+
+        self.compiler.compile = compile_all
+        self.parallel = os.cpu_count()
+        super().build_extensions()
 
 
 def remove_compiled() -> None:

@@ -3,9 +3,6 @@
 from hashlib import sha256
 from typing import Final, Protocol
 
-from nacl.bindings import crypto_sign_open
-from nacl.exceptions import BadSignatureError
-
 from tidebook.messages.catalog import Command
 from tidebook.messages.codec import Decoder, Malformed, encode
 from tidebook.messages.codes import Code
@@ -68,29 +65,22 @@ def seal(
     return Signed(payload, key.sign(digest), router.sign(digest) if router else None)
 
 
-def unseal(network_id: bytes, target: str, signed: Signed) -> tuple[bytes, Request] | Refusal:
-    """The request and its hash, if it is well formed and its signatures fit."""
+def open_envelope(
+    network_id: bytes, target: str, signed: Signed
+) -> tuple[bytes, Request, list[bytes]] | Refusal:
+    """The request's hash, the request, and the signature checks that it must still pass."""
     try:
         request = REQUEST.decode(signed.payload)
     except Malformed as error:
         return Refusal(Code.MALFORMED, str(error))
     digest = request_hash(network_id, target, signed.payload)
-    if not verify(request.signer or request.account, digest, signed.signature):
-        return Refusal(Code.BAD_SIGNATURE)
+    checks = [(request.signer or request.account) + signed.signature + digest]
     router, countersignature = request.router, signed.router_signature
-    if (router or countersignature) and not (
-        router and countersignature and verify(router, digest, countersignature)
-    ):
-        return Refusal(Code.BAD_SIGNATURE, "The router's signature does not fit this request.")
-    return digest, request
-
-
-def verify(key: bytes, message: bytes, signature: bytes) -> bool:
-    try:
-        crypto_sign_open(signature + message, key)
-    except BadSignatureError:
-        return False
-    return True
+    if router and countersignature:
+        checks.append(router + countersignature + digest)
+    elif router or countersignature:
+        return Refusal(Code.BAD_SIGNATURE, "A router's key and its signature come together.")
+    return digest, request, checks
 
 
 def _hash(domain: bytes, network_id: bytes, target: str, data: bytes) -> bytes:

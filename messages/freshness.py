@@ -59,7 +59,7 @@ class ReplayGuard:
 
     def forget_stale(self, wall_ms: int) -> None:
         oldest = (wall_ms - limits.MAX_REQUEST_AGE_MS) // 1000
-        for second in [second for second in self._answered if second < oldest]:
+        while self._answered and (second := min(self._answered)) < oldest:
             del self._answered[second]
             self.floor_ms = max(self.floor_ms, (second + 1) * 1000)
 

@@ -10,9 +10,10 @@ from tidebook.actors.states import SignedProgress
 from tidebook.actors.timers import SIGNED_ORDER_EXPIRY
 from tidebook.messages.codec import Decoder, Malformed
 from tidebook.messages.codes import Code
-from tidebook.messages.envelope import order_hash, verify
+from tidebook.messages.envelope import order_hash
 from tidebook.messages.orders import MarginOptions, PlaceOrder
 from tidebook.messages.outcomes import Refusal
+from tidebook.messages.signatures import verify
 from tidebook.messages.signed_orders import (
     OrderState,
     OrderTerms,

@@ -50,16 +50,18 @@ def measure(workload: Workload, folder: Path, say: Callable[[str], None]) -> Fig
     pairs = (core.funded_pair(workload.spec, workload.funds) for _ in range(_CORE_ROUNDS))
     core_s = median(core.seconds_to_apply(pair, requests) for pair in pairs)
 
-    say("a verification, a round trip and a commit")
-    verify_s, round_trip_s = floors.verify_s(samples), floors.round_trip_s(samples)
-    commit_s = floors.commit_s(folder, samples)
-
-    say("one order at a time")
+    # A shared machine changes its pace, so a floor is the lower of one before and one after.
+    say("one order at a time, and its floor")
     with serving(workload, folder) as [node]:
-        idle = node.idle_latencies_s(node.sign(singles[:samples]))
+        calls, before = node.sign(singles[:samples]), floors.measure(folder, samples)
+        idle = node.idle_latencies_s(calls)
+        both = zip(before, floors.measure(folder, samples), strict=True)
+        round_trip_s, idle_verify_s, commit_s = map(min, both)
     say("one order per signature")
     with serving(workload, folder) as [node]:
-        single_per_s = len(singles) / node.seconds_to_pipeline(node.sign(singles), 1_024)
+        calls, verify_before_s = node.sign(singles), floors.verify_s(2 * samples)
+        single_per_s = len(singles) / node.seconds_to_pipeline(calls, 1_024)
+        verify_s = min(verify_before_s, floors.verify_s(2 * samples))
     say(f"{LIST_SIZE} orders per signature")
     with serving(workload, folder) as [node]:
         batch_s = node.seconds_to_pipeline(node.sign(workload.lists(LIST_SIZE)), 64)
@@ -77,7 +79,7 @@ def measure(workload: Workload, folder: Path, say: Callable[[str], None]) -> Fig
         batch_per_s=count / batch_s,
         round_trip_ms=1e3 * round_trip_s,
         commit_ms=1e3 * commit_s,
-        floor_ms=1e3 * (round_trip_s + verify_s + commit_s),
+        floor_ms=1e3 * (round_trip_s + idle_verify_s + commit_s),
         idle_p50_ms=1e3 * median(idle),
         idle_p99_ms=1e3 * _p99(idle),
         loaded_per_s=single_per_s / 2,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Final
 
@@ -26,6 +27,11 @@ print(socket.bind_to_random_port("tcp://127.0.0.1"), flush=True)
 while True:
     socket.send_multipart(socket.recv_multipart())
 """
+
+
+def measure(folder: Path, times: int) -> tuple[float, float, float]:
+    """The seconds of a round trip, a verification and a commit."""
+    return round_trip_s(times), verify_s(times), commit_s(folder, times)
 
 
 def verify_s(times: int) -> float:
@@ -51,7 +57,10 @@ def round_trip_s(times: int) -> float:
 def commit_s(folder: Path, times: int) -> float:
     """One durable append to the embedded journal."""
     record, positions = bytes(_RECORD_BYTES), iter(range(1, times + 1))
-    with closing(SqliteJournal("floor", folder / "floor.db")) as journal:
+    with (
+        TemporaryDirectory(dir=folder) as own,
+        closing(SqliteJournal("floor", Path(own, "floor.db"))) as journal,
+    ):
         return _median_s(lambda: journal.append(next(positions), record), times)
 
 

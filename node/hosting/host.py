@@ -7,7 +7,8 @@ import logging
 import time
 from collections import deque
 from pathlib import Path
-from typing import Final, NamedTuple, TypeAlias
+from queue import SimpleQueue
+from typing import Any, Final, NamedTuple, TypeAlias
 
 import pykka
 import zmq
@@ -97,6 +98,11 @@ class Host(pykka.ThreadingActor):
         self._progress = Progress()
         self._listings_reported = -1
         self._worked_at = 0.0
+
+    @staticmethod
+    def _create_actor_inbox() -> SimpleQueue[Any]:
+        # It wakes its thread in C, where pykka's own queue does so in Python.
+        return SimpleQueue()
 
     def on_receive(self, message: object) -> None:
         if self._tray.failure is not None:

@@ -27,9 +27,9 @@ class Calls:
             and self.per_actor.get(target, 0) < share * limits.MAX_CALLS_PER_ACTOR
         )
 
-    def has_reserve(self, caller: Caller) -> bool:
-        """Then no flood from other connections turns its call away."""
-        return self._per_caller.get(caller, 0) < limits.RESERVED_CALLS
+    def is_in_reserve(self, caller: Caller) -> bool:
+        """Then no flood from other connections turns its calls away."""
+        return self._per_caller.get(caller, 0) <= limits.RESERVED_CALLS
 
     def take(self, caller: Caller, call_id: int, target: str, frame_bytes: int = 0) -> int:
         """Returns the call's ticket."""

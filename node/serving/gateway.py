@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Final
+from typing import Any, Final
 
 import zmq
 
@@ -19,6 +19,7 @@ from tidebook.node.settings import NodeSettings
 
 TICK_S: Final = 0.05
 _BURST: Final = 64
+_READABLE: Final = int(zmq.POLLIN)
 _NO_WAIT: Final = int(zmq.NOBLOCK)
 
 
@@ -32,12 +33,13 @@ class Gateway:
         self, should_stop: Callable[[], bool], on_tick: Callable[[], None] | None = None
     ) -> None:
         sockets, switchboard = self._sockets, self.switchboard
-        readers: dict[zmq.backend.Socket, Callable[[], None]] = {
+        readers: dict[Any, Callable[[], None]] = {
             sockets.reports: self._read_reports,
             sockets.from_peers: self._read_peers,
             sockets.clients: self._read_clients,
         }
-        watched = [(socket, int(zmq.POLLIN)) for socket in readers]
+        sockets_watched = [(socket, _READABLE) for socket in readers]
+        checkpoint = switchboard.checkpoint
         tick_at = 0.0
         try:
             while not should_stop():
@@ -47,11 +49,15 @@ class Gateway:
                     if on_tick is not None:
                         on_tick()
                     tick_at = now + TICK_S
-                for socket, _ in zmq.zmq_poll(watched, int((tick_at - now) * 1000) + 1):
+                watched = sockets_watched
+                if checkpoint.output is not None:
+                    watched = [(checkpoint.output, _READABLE), *watched]
+                for source, _ in zmq.zmq_poll(watched, int((tick_at - now) * 1000) + 1):
                     with suppress(zmq.Again):
-                        readers[socket]()
+                        readers.get(source, checkpoint.read)()
                     switchboard.flush()
         finally:
+            checkpoint.close()
             switchboard.hosts.stop()
             sockets.close()
 

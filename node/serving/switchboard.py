@@ -13,12 +13,13 @@ from tidebook.messages import addresses, frames, limits
 from tidebook.messages.catalog import Reply
 from tidebook.messages.codec import Malformed, encode
 from tidebook.messages.codes import Code
-from tidebook.messages.envelope import REQUEST, Signed, unseal
+from tidebook.messages.envelope import REQUEST, Signed, open_envelope
 from tidebook.messages.frames import Answer, Call
 from tidebook.messages.letters import MAIL
 from tidebook.messages.nodes import GetNetwork, GetStatus, NetworkInfo, NetworkStatus
 from tidebook.messages.orders import only_cancels
 from tidebook.messages.outcomes import Refusal
+from tidebook.messages.signed_orders import CancelSignedOrder
 from tidebook.node.hosting.host import Probe, Question
 from tidebook.node.hosting.machine import Opened
 from tidebook.node.hosting.reports import Report, Vouch
@@ -27,6 +28,7 @@ from tidebook.node.journal.interface import Store
 from tidebook.node.serving import bus
 from tidebook.node.serving.admission import Admission
 from tidebook.node.serving.calls import Caller, Calls
+from tidebook.node.serving.checkpoint import Checkpoint
 from tidebook.node.serving.directory import HEARTBEAT_S, Directory
 from tidebook.node.serving.hosts import Hosts
 from tidebook.node.serving.outbox import Outbox
@@ -36,6 +38,7 @@ from tidebook.node.settings import NodeSettings
 
 _MORE: Final = int(zmq.SNDMORE)
 _BUSY: Final = Refusal(Code.BUSY)
+_BAD_SIGNATURE: Final = Refusal(Code.BAD_SIGNATURE)
 
 
 class Switchboard:
@@ -55,11 +58,18 @@ class Switchboard:
         self._announced: list[tuple[str, str]] = []
         self.hosts = Hosts(store, genesis, Path(settings.folder), sockets.context)
         self.calls = Calls()
+        self.checkpoint: Checkpoint[tuple[Caller, str, Submission | Question]] = Checkpoint()
         self.refusals: Counter[Code] = Counter()
         """Of the calls that this node refused before any actor saw them."""
 
     def flush(self) -> None:
         """After each burst, so that hosts and peers get whole batches."""
+        for (caller, target, task), passed in self.checkpoint.release():
+            if not passed:
+                self._turn_back(task.ticket, _BAD_SIGNATURE)
+            elif target in self.hosts.running:
+                # If the host has gone meanwhile, the call has been answered.
+                self._let_in(caller, target, task)
         self.hosts.wake_busy()
         self._bus.flush()
 
@@ -94,27 +104,40 @@ class Switchboard:
             if not has_room:
                 return _BUSY
             question = Question(calls.take(caller, call.id, target, frame_bytes), body)
-            if self._turns.enter(caller, target, question):
-                self.hosts.give(target, question)
+            self.checkpoint.join((caller, target, question), [])
             return None
         # Under load this decides before the costly signature check, and only a cancel goes on.
         if not has_room and not (calls.has_room(caller, target, 2) and _is_cancel(body)):
             return _BUSY
-        unsealed = unseal(self._network_id, target, body)
-        if isinstance(unsealed, Refusal):
-            return unsealed
-        opened = Opened(*unsealed)
-        account = opened.request.account
-        known = account in self._admission.known
-        if not (known or self._admission.has_room(account) or calls.has_reserve(caller)):
-            return _BUSY
-        submission = Submission(calls.take(caller, call.id, target, frame_bytes), opened, body)
-        if known:
-            self.hosts.give(target, submission)
-        elif self._admission.hold(target, submission, self._everyone(), time.monotonic()):
+        opened = open_envelope(self._network_id, target, body)
+        if isinstance(opened, Refusal):
+            return opened
+        request_id, request, checks = opened
+        ticket = calls.take(caller, call.id, target, frame_bytes)
+        submission = Submission(ticket, Opened(request_id, request), body)
+        self.checkpoint.join((caller, target, submission), checks)
+        return None
+
+    def _let_in(self, caller: Caller, target: str, task: Submission | Question) -> None:
+        if isinstance(task, Question):
+            if self._turns.enter(caller, target, task):
+                self.hosts.give(target, task)
+            return
+        account, admission = task.opened.request.account, self._admission
+        if account in admission.known:
+            self.hosts.give(target, task)
+            return
+        in_grace = account in admission.in_grace
+        if not (in_grace or admission.has_room(account) or self.calls.is_in_reserve(caller)):
+            self._turn_back(task.ticket, _BUSY)
+            return
+        if admission.inquire(account, self._everyone(), time.monotonic()):
             self._probe(self._node, account)
             self._bus.broadcast(bus.StakeQuestion(account))
-        return None
+        if in_grace:
+            self.hosts.give(target, task)
+        else:
+            admission.hold(target, task)
 
     def _answer_for_node(self, call: Call) -> Reply:
         if isinstance(call.body, GetNetwork):
@@ -230,6 +253,10 @@ class Switchboard:
         self.refusals[refusal.code] += 1
         self._send(caller, call_id, encode(refusal))
 
+    def _turn_back(self, ticket: int, refusal: Refusal) -> None:
+        self.refusals[refusal.code] += 1
+        self._end(ticket, encode(refusal))
+
     def _end(self, ticket: int, reply: bytes) -> None:
         if (call := self.calls.end(ticket)) is not None:
             self._send(call[0], call[1], reply)
@@ -247,9 +274,10 @@ class Switchboard:
 
 def _is_cancel(signed: Signed) -> bool:
     try:
-        return only_cancels(REQUEST.decode(signed.payload).command)
+        command = REQUEST.decode(signed.payload).command
     except Malformed:
         return False
+    return only_cancels(command) or isinstance(command, CancelSignedOrder)
 
 
 def _read_call(frame: bytes) -> Call | tuple[int, Refusal]:

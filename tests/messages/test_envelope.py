@@ -4,11 +4,12 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
+from tests.envelopes import unseal
 from tests.messages.samples import Sampler, members
 from tidebook.clients import Key
 from tidebook.messages.catalog import Command
 from tidebook.messages.codes import Code
-from tidebook.messages.envelope import Request, order_hash, request_hash, seal, unseal
+from tidebook.messages.envelope import Request, order_hash, request_hash, seal
 from tidebook.messages.freshness import is_fresh
 from tidebook.messages.outcomes import Refusal
 from tidebook.messages.tokens import Burn

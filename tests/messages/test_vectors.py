@@ -7,6 +7,7 @@ from pathlib import Path
 import msgpack
 import pytest
 
+from tests.envelopes import unseal
 from tidebook.clients import Key
 from tidebook.messages import addresses, envelope, frames
 from tidebook.messages.catalog import EVENTS, REPLY
@@ -16,6 +17,7 @@ from tidebook.messages.history import EventBatch
 from tidebook.messages.markets import BookPage, Deposited, GetBook
 from tidebook.messages.orders import PlaceOrder, SpotOptions
 from tidebook.messages.outcomes import Refusal
+from tidebook.messages.signatures import verify
 from tidebook.messages.signed_orders import OrderTerms, SignedOrder
 
 TESTS = Path(__file__).resolve().parents[1]
@@ -124,16 +126,16 @@ def test_the_code_writes_the_vectors():
 def test_the_code_accepts_a_signed_request_only_at_its_target_and_network(name):
     call = frames.CALL.decode(raw("signing", name))
     opened = raw("signing", name, "hash"), REQUESTS[name][0]
-    assert envelope.unseal(NETWORK_ID, call.target, call.body) == opened
-    assert envelope.unseal(bytes(32), call.target, call.body).code == Code.BAD_SIGNATURE
-    assert envelope.unseal(NETWORK_ID, PERPETUAL, call.body).code == Code.BAD_SIGNATURE
+    assert unseal(NETWORK_ID, call.target, call.body) == opened
+    assert unseal(bytes(32), call.target, call.body).code == Code.BAD_SIGNATURE
+    assert unseal(NETWORK_ID, PERPETUAL, call.body).code == Code.BAD_SIGNATURE
 
 
 def test_the_code_reads_the_other_vectors():
     order = SignedOrder(*(raw("signing", "signed order", f) for f in ("terms", "signature")))
     assert Decoder(OrderTerms).decode(order.terms) == TERMS
     digest = envelope.order_hash(NETWORK_ID, PERPETUAL, order.terms)
-    assert envelope.verify(TRADER.public, digest, order.signature)
+    assert verify(TRADER.public, digest, order.signature)
     for n in INTEGERS:
         assert Decoder(int, trusted=True).decode(raw("frames", "integers", str(n))) == n
     assert frames.CALL.decode(raw("frames", "query")) == QUERY

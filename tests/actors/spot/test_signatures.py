@@ -4,9 +4,10 @@ import pytest
 from msgspec.structs import replace
 
 from tests.actors.spot.floor import ROUTER_KEY, buy, told
+from tests.envelopes import unseal
 from tests.harness import ALICE, KEYS, NETWORK_ID, START_MS
 from tidebook.messages import addresses
-from tidebook.messages.envelope import Request, seal, unseal
+from tidebook.messages.envelope import Request, seal
 
 MARKET = addresses.market("ETH/USD")
 ROUTED = Request(ALICE, START_MS, 0, b"", buy(1, 100, router_fee=10), router=ROUTER_KEY)

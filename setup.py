@@ -9,6 +9,7 @@ import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from sysconfig import get_config_var
 from typing import Any
 
 from setuptools import Extension, setup
@@ -18,6 +19,9 @@ from setuptools.command.build_ext import build_ext
 TREE = Path("build/mypyc")
 # msgspec reads a record's annotations at run time, and mypyc erases them.
 INTERPRETED = ("__init__.py", "states.py")
+# Calls between the files are inlined at link time, and those into Python go direct.
+USES_GCC = sys.platform == "linux" and "gcc" in os.environ.get("CC", get_config_var("CC") or "")
+FLAGS = ["-O2", "-flto=auto", "-fno-plt"] if USES_GCC else []
 
 
 def extensions() -> list[Extension]:
@@ -48,6 +52,8 @@ def extensions() -> list[Extension]:
     for extension in found:
         # With `multi_file`, mypyc looks for a group's headers in the wrong folder.
         extension.include_dirs.append(str(TREE / "c/tidebook/actors"))
+        extension.extra_compile_args = [*extension.extra_compile_args, *FLAGS]
+        extension.extra_link_args = FLAGS
     return found
 
 

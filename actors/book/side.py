@@ -11,6 +11,7 @@ from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.undo import UndoLog
 
 SPARE_LEVELS: Final = 1_024
+_NEAR: Final = 128
 
 
 class BookSide:
@@ -21,7 +22,7 @@ class BookSide:
     """
 
     def __init__(self, bids: bool, undo: UndoLog) -> None:
-        self._sign = -1 if bids else 1
+        self._bids = bids
         self._undo = undo
         self._levels: dict[int, Level] = {}
         """By price."""
@@ -37,7 +38,7 @@ class BookSide:
 
     def reaches(self, price: int) -> bool:
         """Whether an opposite order with this limit would trade."""
-        key = price * self._sign
+        key = self._key(price)
         if self._top is None or self._top.key > key:
             return False
         top = self._top = _occupied_from(self._top)
@@ -45,7 +46,7 @@ class BookSide:
 
     def within(self, price: int, limit: int) -> bool:
         """Whether an opposite order with this limit accepts a price of this side."""
-        return price >= limit if self._sign < 0 else price <= limit
+        return price >= limit if self._bids else price <= limit
 
     def after(self, order: Order) -> Order | None:
         """The order that trades after this one."""
@@ -56,7 +57,7 @@ class BookSide:
 
     def levels(self, beyond: int | None = None) -> Iterator[Level]:
         """The levels that hold orders, best first, optionally only those worse than a price."""
-        minimum = None if beyond is None else beyond * self._sign
+        minimum = None if beyond is None else self._key(beyond)
         for key in self._keys.irange(minimum, inclusive=(False, True)):
             level = self._levels[abs(key)]
             if level.first is not None:
@@ -78,7 +79,7 @@ class BookSide:
 
     def add(self, order: Order, behind: Order | None = None) -> Level:
         """Join the back of the queue, or stand just ahead of `behind`."""
-        key = order.price * self._sign
+        key = self._key(order.price)
         level = self._levels.get(order.boxed_price)
         if level is None:
             level = self._new_level(key)
@@ -119,14 +120,16 @@ class BookSide:
             self._undo.note(self.add, (order, behind))
         return level
 
+    def _key(self, price: int) -> int:
+        return -price if self._bids else price
+
     def _new_level(self, key: int) -> Level:
         level = Level(key)
-        for better in self._keys.irange(maximum=key, reverse=True):
-            level.better = self._levels[abs(better)]
+        level.better = self._level_before(key)
+        if level.better is not None:
             level.worse = level.better.worse
-            break
-        else:
-            level.worse = self._levels[abs(self._keys[0])] if self._levels else None
+        elif self._levels:
+            level.worse = self._levels[abs(self._keys[0])]
         if level.better is not None:
             level.better.worse = level
         if level.worse is not None:
@@ -134,6 +137,22 @@ class BookSide:
         self._levels[abs(key)] = level
         self._keys.add(key)
         return level
+
+    def _level_before(self, key: int) -> Level | None:
+        """Most new levels are near the top, where following links is quicker than a search."""
+        level = self._top
+        for _ in range(_NEAR):
+            if level is None:
+                break
+            if level.key > key:
+                level = level.better
+            elif level.worse is None or level.worse.key > key:
+                return level
+            else:
+                level = level.worse
+        for better in self._keys.irange(maximum=key, reverse=True):
+            return self._levels[abs(better)]
+        return None
 
     def _keep_spare(self, level: Level) -> None:
         level.is_spare = True

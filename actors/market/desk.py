@@ -53,7 +53,7 @@ class Desk:
         if engine.bounds:
             engine.bounds = {}
         reply: Reply
-        # The two commonest commands change nothing until they are sure to succeed, and so need no
+        # The commonest commands change nothing until they are sure to succeed, and so need no
         # transaction.
         if type(command) is PLACE_ORDER:
             new_orders = 1
@@ -61,6 +61,9 @@ class Desk:
         elif type(command) is CANCEL_ORDER:
             new_orders = 0
             reply = self.check(request, False) or cancel(engine, account, command)
+        elif isinstance(command, ReduceOrder):
+            new_orders = 0
+            reply = self.check(request, False) or run_entry(engine, request, command, 0)
         elif isinstance(command, Withdraw):
             return self._withdraw(request_id, request, command)
         else:
@@ -290,7 +293,7 @@ class Desk:
 def _entries_of(command: Command) -> list[Entry]:
     if isinstance(command, Batch):
         return command.entries
-    if isinstance(command, PlaceOrder | CancelOrder | ReduceOrder | ReplaceOrder):
+    if isinstance(command, (PlaceOrder, CancelOrder, ReduceOrder, ReplaceOrder)):
         return [command]
     return []
 
@@ -298,4 +301,4 @@ def _entries_of(command: Command) -> list[Entry]:
 def _new_orders(command: Command) -> int:
     if isinstance(command, Batch):
         return sum(makes_order(entry) for entry in command.entries)
-    return 1 if isinstance(command, PlaceOrder | ReplaceOrder) else 0
+    return 1 if isinstance(command, (PlaceOrder, ReplaceOrder)) else 0

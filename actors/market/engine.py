@@ -38,7 +38,7 @@ class Engine:
         self.gates = Gates(rules)
         self.listed = True
         self.ledger = Ledger(context)
-        self.orders = OpenOrders(context, self.ledger.holders)
+        self.orders = OpenOrders(context, self.ledger)
         self.book = Book(context.undo)
         self.router_book = Book(context.undo)
         self.next_trade_id = 1
@@ -114,7 +114,8 @@ class Engine:
     def check_cost(self, cost: int) -> Code | None:
         if cost < self.gates.min_cost:
             return Code.COST_TOO_SMALL
-        return Code.COST_TOO_LARGE if cost > self.gates.max_cost else None
+        fits = cost <= self.gates.quick_max_cost or cost <= self.gates.max_cost
+        return None if fits else Code.COST_TOO_LARGE
 
     def market_bound(self, order: Order, best_price: int) -> int:
         """The worst price that a market order takes, rounded towards the best."""

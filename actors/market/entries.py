@@ -51,7 +51,7 @@ def _own_order(engine: Engine, account: bytes, reference: int | str) -> Order | 
     order = engine.orders.find(account, reference)
     if order is None:
         return _reject(engine, account, reference, Code.ORDER_NOT_OPEN)
-    if order.funds.account != account:
+    if isinstance(reference, int) and order.funds.account != account:
         return _reject(engine, account, reference, Code.NOT_ORDER_OWNER)
     return order
 

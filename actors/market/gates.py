@@ -12,6 +12,8 @@ class Gates:
         self.lot = rules.lot
         self.min_cost = max(rules.min_cost, 1)
         self.max_cost = rules.max_cost or limits.MAX_AMOUNT
+        self.quick_max_cost = min(self.max_cost, 2**60)
+        """Within a machine word, which is much quicker to compare with."""
         self.maker_fee = rules.maker_fee
         self.taker_fee = rules.taker_fee
         self.gas_fee = rules.gas_fee

@@ -11,16 +11,24 @@ class Ledger:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._undo = context.undo
-        self.holders: dict[bytes, Holder] = {}
+        self._holders: dict[bytes, Holder] = {}
+        self._last_account = b""
+        self._last_holder: Holder | None = None
         self.has_newcomer = False
         """Whether an account was added since `forget_if_empty` last ran."""
         self.shortfall: dict[int, int] = {}
         """What the running request lacks, by slot."""
 
+    def holder(self, account: bytes) -> Holder | None:
+        """Remembers the last one found, as a list or a trade asks for it again and again."""
+        if self._last_holder is None or account != self._last_account:
+            self._last_account, self._last_holder = account, self._holders.get(account)
+        return self._last_holder
+
     def balance(self, account: bytes, slot: int) -> Balance:
-        holder = self.holders.get(account)
+        holder = self.holder(account)
         if holder is None:
-            holder = self.holders[account] = Holder()
+            holder = self._holders[account] = Holder()
             self.has_newcomer = True
         balance = holder.balances.get(slot)
         if balance is None:
@@ -29,7 +37,7 @@ class Ledger:
 
     def balances_of(self, account: bytes) -> dict[int, Balance]:
         """By slot. Unlike `balance`, it creates nothing."""
-        holder = self.holders.get(account)
+        holder = self._holders.get(account)
         return {} if holder is None else holder.balances
 
     def change(self, balance: Balance, free: int, locked: int) -> None:
@@ -61,17 +69,18 @@ class Ledger:
 
     def forget_if_empty(self, account: bytes) -> None:
         self.has_newcomer = False
-        holder = self.holders.get(account)
+        holder = self._holders.get(account)
         if holder is None or holder.open_orders:
             return
         for balance in holder.balances.values():
             if balance.free or balance.locked:
                 return
         # The balances refer back to their holder, and no collection would come for the cycle.
-        self.holders.pop(account).balances.clear()
+        self._holders.pop(account).balances.clear()
+        self._last_holder = None
 
     def balances(self) -> Iterator[Balance]:
-        for holder in self.holders.values():
+        for holder in self._holders.values():
             yield from holder.balances.values()
 
     def state(self) -> list[tuple[bytes, int, int, int]]:

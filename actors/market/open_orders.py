@@ -1,28 +1,28 @@
 """A market's open orders, by id, by account and by client id."""
 
-from tidebook.actors.book.balance import Holder
 from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
+from tidebook.actors.market.ledger import Ledger
 from tidebook.actors.timers import ORDER_EXPIRY
 
 
 class OpenOrders:
-    def __init__(self, context: Context, holders: dict[bytes, Holder]) -> None:
+    def __init__(self, context: Context, ledger: Ledger) -> None:
         self._undo = context.undo
         self._timers = context.timers
-        self._holders = holders
+        self._ledger = ledger
         self.by_id: dict[int, Order] = {}
 
     def find(self, account: bytes, reference: int | str) -> Order | None:
         """By id, whoever owns it, or by the account's client id."""
         if isinstance(reference, int):
             return self.by_id.get(reference)
-        holder = self._holders.get(account)
+        holder = self._ledger.holder(account)
         return None if holder is None else holder.by_client_id.get(reference)
 
     def of(self, account: bytes) -> list[Order]:
         """By rising id."""
-        holder, orders = self._holders.get(account), []
+        holder, orders = self._ledger.holder(account), []
         order = None if holder is None else holder.newest
         while order is not None:
             orders.append(order)

@@ -11,7 +11,8 @@ class Pricing:
 
     def cost(self, amount: int, price: int) -> int:
         """Rounded down."""
-        return amount * price * self._multiplier // self._divisor
+        product = amount * price
+        return product // self._divisor if self._multiplier == 1 else product * self._multiplier
 
     def affordable(self, quote: int, price: int, lot: int) -> int:
         """The most whole lots whose exact cost is within `quote`."""

@@ -29,7 +29,7 @@ from tidebook.node.journal.sqlite import SqliteStore
 
 SMALL, LARGE = 10_000, 1_000_000
 ROUNDS, PAIRS_PER_ROUND = 15, 2_000
-SHAPES = {"10,000 price levels": 10_000, "one price level": 1}
+SHAPES = {"1,000 price levels": 1_000, "one price level": 1}
 
 SPEC = PairSpec("A", "B", 0, 2, 2, Rules(1, max_open_orders=limits.MAX_OPEN_ORDERS))
 FUNDS = {"A": 10**15, "B": 10**17}

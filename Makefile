@@ -3,13 +3,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := messages actors clients node
 
-.PHONY: run test simulate lint setup clean
+.PHONY: run test test-install simulate bench lint setup clean
 
 run: setup
-	$(BIN)/tidebook up
+	$(BIN)/tidebook up --demo $(ARGS)
 
 test: setup
 	$(BIN)/pytest -q -n 2 $(ARGS)
+
+test-install: setup
+	$(BIN)/pytest -q -n 2 tests/installed.py
+
+# The development environment is plain Python, so this installs a compiled copy beside it.
+bench:
+	test -x build/bench/bin/pip || $(PYTHON) -m venv build/bench
+	build/bench/bin/pip install --quiet --disable-pip-version-check -c constraints.txt \
+		-r benchmarks/requirements.txt '.[cluster]'
+	build/bench/bin/tidebook bench $(ARGS)
 
 simulate: setup
 	$(BIN)/python -m tests.simulation $(ARGS)

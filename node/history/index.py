@@ -20,7 +20,7 @@ from tidebook.node.journal.records import NO_HASH
 T = TypeVar("T")
 Row: TypeAlias = tuple[int | str | bytes, ...]
 
-_VERSION: Final = 2
+_VERSION: Final = 1
 _SCHEMA: Final = f"""
 BEGIN;
 CREATE TABLE progress (position INTEGER, hash BLOB, checksum INTEGER);

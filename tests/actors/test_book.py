@@ -82,3 +82,21 @@ def test_a_side_behaves_as_a_sorted_list_through_changes_and_roll_backs(buys):
         assert {abs(level.key): level.total for level in side.levels()} == {
             o.price: sum(plain[other] for other in plain if other.price == o.price) for o in plain
         }
+
+
+@pytest.mark.parametrize("buys", [True, False])
+def test_the_linked_levels_stay_sorted_while_spare_ones_come_and_go(buys):
+    random, side, resting = Random(3), Book(UndoLog()).side(buys), []
+    for order_id in range(20_000):
+        if resting and random.random() < 0.49:
+            side.remove(resting.pop(random.randrange(len(resting))))
+        else:
+            resting.append(order(order_id, random.randrange(1, 6 * SPARE_LEVELS)))
+            side.add(resting[-1])
+        if order_id % 50 == 0:
+            walked, next_order = [], side.best()
+            while next_order is not None:
+                walked.append(next_order)
+                next_order = side.after(next_order)
+            assert walked == sorted(resting, key=lambda o: (-o.price if buys else o.price, o.id))
+    assert len(side._levels) <= len(resting) + SPARE_LEVELS

@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.harness import ADMIN, ALICE, BOB, Venue, pair, perpetual
-from tests.node.bench import ETH, MARKET, USD, Bench
+from tests.node.runners import ETH, MARKET, USD, Bench
 from tests.simulation.storage import MemoryArchive
 from tidebook.actors.conservation import deliver_all, find_faults
 from tidebook.actors.ftoken import FToken

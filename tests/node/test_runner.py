@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import astuple, replace
 
 from tests.harness import ADMIN, ALICE, BOB, CAROL, DAVE
-from tests.node.bench import ETH, MARKET, USD, Bench
+from tests.node.runners import ETH, MARKET, USD, Bench
 from tests.simulation.storage import Disk, MemoryJournal
 from tests.simulation.world import World
 from tidebook.actors.ftoken import FToken
@@ -236,6 +236,17 @@ def test_an_order_that_raises_once_its_deposit_has_come_leaves_the_funds_free(be
     monkeypatch.undo()
     bench.restart(MARKET)
     assert (bench.wallet(ALICE), bench.free(ALICE), bench.faults()) == (800, 200, [])
+
+
+def test_a_withdrawal_that_raises_behind_a_deposit_is_refused(bench, monkeypatch):
+    deposit = bench.request(ALICE, MARKET, Deposit("USD", 10))
+    withdrawal = bench.request(ALICE, MARKET, Withdraw("USD"))
+    bench.held.add(USD)
+    bench.step(MARKET, deposit, withdrawal)
+    poison(monkeypatch, Desk, "_withdraw")
+    bench.release()
+    assert bench.answers[withdrawal.ticket] == FAULT
+    assert (bench.wallet(ALICE), bench.free(ALICE), bench.faults()) == (990, 10, [])
 
 
 def test_a_registry_change_that_a_market_could_not_act_on_is_not_confirmed(bench, monkeypatch):

@@ -6,5 +6,6 @@ from tidebook.messages.errors import TidebookError
 
 if find_spec("nats") is None:
     raise TidebookError(
-        "EXTRA_MISSING", "The replicated journal needs NATS. Run `pip install 'tidebook[cluster]'`."
+        "EXTRA_MISSING",
+        "The replicated journal needs NATS. Install Tidebook with its `cluster` extra.",
     )

@@ -217,3 +217,7 @@ def test_the_open_interest_cap_stops_growth_but_not_handing_over_or_closing():
     pit.buy(BOB, 6, 100, reduce_only=True)
     assert pit.sell(ALICE, 6, 100).status == "filled"
     assert pit.info().open_interest == 4
+
+
+def test_a_market_fok_on_an_empty_side_reverts_as_it_does_on_a_pair():
+    assert Pit().buy(ALICE, 1, time_in_force="FOK").code is Code.FOK_NOT_FILLED

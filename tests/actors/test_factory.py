@@ -115,15 +115,18 @@ def test_what_the_registry_says_of_an_account(venue):
     assert venue.ask(FACTORY, GetAccount(BOB)) == AccountInfo([], [], [], 0)
 
 
-def test_an_account_at_its_most_signer_keys_can_repeat_and_swap_one(venue, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_SIGNER_KEYS", 1)
+def test_an_account_at_its_most_signer_keys_can_repeat_and_swap_one(venue):
+    others = (SetSigner(n.to_bytes(32), True) for n in range(1, limits.MAX_SIGNER_KEYS))
+    assert set(run(venue, *others, account=ALICE)) == {"Done"}
     changes = [(BOB, True), (CAROL, True), (BOB, True), (BOB, False), (CAROL, True)]
     outcomes = run(venue, *(SetSigner(*change) for change in changes), account=ALICE)
     assert outcomes == ["Done", "refused LIMIT_REACHED", "Done", "Done", "Done"]
 
 
-def test_the_number_of_actors_is_bounded(venue, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_ACTORS", 4)
+def test_the_number_of_actors_is_bounded(venue):
+    room = limits.MAX_ACTORS - len(venue.ask(FACTORY, GetListings()).listings)
+    others = (CreateToken(TokenSpec(f"T{n}", 0, ADMIN)) for n in range(1, room))
+    assert set(run(venue, *others)) == {"Done"}
     assert run(venue, BTC, listing("BTC", "USD")) == ["Done", "refused LIMIT_REACHED"]
 
 

@@ -88,8 +88,10 @@ def test_an_allowance_is_not_used_up_by_a_transfer_that_fails(venue):
     assert venue.ask(USD, GetWallet(ALICE, BOB)) == Wallet(10, 30)
 
 
-def test_a_wallet_at_its_most_spenders_can_still_change_and_revoke(venue, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_ALLOWANCES", 1)
+def test_a_wallet_at_its_most_spenders_can_still_change_and_revoke(venue):
+    # Alice already approves Bob.
+    for n in range(1, limits.MAX_ALLOWANCES):
+        assert told(venue.send(ALICE, USD, Approve(n.to_bytes(32), 1))) == "Done"
     approvals = [(CAROL, 1), (CAROL, 0), (BOB, 5), (BOB, 0), (CAROL, 1)]
     outcomes = [told(venue.send(ALICE, USD, Approve(*approval))) for approval in approvals]
     assert outcomes == ["refused LIMIT_REACHED"] + ["Done"] * 4

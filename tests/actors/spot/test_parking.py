@@ -194,8 +194,8 @@ def test_a_parked_replacement_is_rejected_if_the_old_order_fills_meanwhile(floor
     assert floor.reports()[-1] == (2, "rejected ORDER_NOT_OPEN")
 
 
-def test_an_accounts_queue_is_bounded_but_has_room_for_cancels(floor, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_PARKED_REQUESTS", 2)
+def test_an_accounts_queue_is_bounded_but_has_room_for_cancels(floor):
+    most = limits.MAX_PARKED_REQUESTS
     floor.hold(USD)
-    replies = floor.each(BOB, buy(1, 1), buy(1, 1), buy(1, 1), CancelOrder(1))
-    assert [told(reply) for reply in replies] == ["waiting", "waiting", "refused BUSY", "canceled"]
+    replies = floor.each(BOB, *[buy(1, 1)] * (most + 1), CancelOrder(1))
+    assert [told(reply) for reply in replies] == ["waiting"] * most + ["refused BUSY", "canceled"]

@@ -19,7 +19,7 @@ from tidebook.node.collector import tune_collector
 from tidebook.node.journal.interface import Store
 from tidebook.node.journal.opening import open_store
 from tidebook.node.serving.gateway import Gateway
-from tidebook.node.settings import NODE_SETTINGS, NodeSettings
+from tidebook.node.settings import FAILURE_MARK, NODE_SETTINGS, NodeSettings
 
 
 def run_node(
@@ -68,7 +68,7 @@ def _run_as_child() -> None:
         run_node(settings, stop)
     except TidebookError as error:
         logging.error("%s", error)
-        print(error.code, error.message)
+        print(FAILURE_MARK + error.code, error.message)
         sys.exit(1)
 
 

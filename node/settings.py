@@ -41,3 +41,6 @@ class NodeSettings(Struct, frozen=True, kw_only=True):
 
 
 NODE_SETTINGS: Final = Decoder[NodeSettings](NodeSettings, trusted=True)
+
+FAILURE_MARK: Final = "\0"
+"""A child node prints this, then the code and message of its error. Other output may come first."""

@@ -20,10 +20,10 @@ _ORDER_BYTES: Final = 200
 _RECORD_BYTES: Final = 500
 
 _ECHO: Final = """
-import zmq
+import sys, zmq
 socket = zmq.Context().socket(zmq.ROUTER)
 socket.rcvtimeo = 10_000
-print(socket.bind_to_random_port("tcp://127.0.0.1"), flush=True)
+socket.connect(sys.argv[1])
 while True:
     socket.send_multipart(socket.recv_multipart())
 """
@@ -44,14 +44,15 @@ def verify_s(times: int) -> float:
 def round_trip_s(times: int) -> float:
     """Over TCP on loopback, to another process."""
     frame = bytes(_ORDER_BYTES)
-    with subprocess.Popen([sys.executable, "-P", "-c", _ECHO], stdout=subprocess.PIPE) as echo:
-        try:
-            with zmq.Socket[bytes](zmq.Context.instance(), zmq.DEALER) as socket:
-                socket.linger, socket.rcvtimeo = 0, 10_000
-                socket.connect(f"tcp://127.0.0.1:{int(next(echo.stdout or iter([])))}")
+    with zmq.Socket[bytes](zmq.Context.instance(), zmq.DEALER) as socket:
+        socket.linger, socket.sndtimeo, socket.rcvtimeo = 0, 30_000, 10_000
+        address = f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
+        command = [sys.executable, "-P", "-c", _ECHO, address]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as echo:
+            try:
                 return _median_s(lambda: (socket.send(frame), socket.recv()), times)
-        finally:
-            echo.kill()
+            finally:
+                echo.kill()
 
 
 def commit_s(folder: Path, times: int) -> float:

@@ -9,7 +9,7 @@ from typing import Final
 
 from tidebook.messages.codec import encode
 from tidebook.messages.errors import TidebookError
-from tidebook.node.settings import NodeSettings
+from tidebook.node.settings import FAILURE_MARK, NodeSettings
 
 _STOP_S: Final = 120.0
 
@@ -48,7 +48,8 @@ class Child:
         process = self.process
         if process is None or process.poll() is None or process.stdout is None:
             return
-        code, _, message = process.stdout.read().decode().strip().partition(" ")
+        printed = process.stdout.read().decode(errors="replace")
+        code, _, message = printed.partition(FAILURE_MARK)[2].strip().partition(" ")
         self._forget()
         if message:
             raise TidebookError(code, message)

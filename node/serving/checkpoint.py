@@ -21,6 +21,8 @@ _WORTH_SENDING: Final = 8
 """Fewer checks than this are done here, sooner than the verifier could answer."""
 _MOST_SENT: Final = 64 * 1024 // CHECK_BYTES
 """What a pipe holds."""
+PATIENCE_TICKS: Final = 60
+"""Counted in the gateway's ticks, so that a node that was frozen does not blame its verifier."""
 
 
 class Check:
@@ -36,7 +38,7 @@ class Check:
 class Checkpoint(Generic[T]):
     """A burst goes to the verifier process. What that has no room for is checked here.
 
-    The verifier starts with the first burst. If it cannot start, or dies, all is checked here.
+    The verifier starts at the first burst. If it cannot start, dies or hangs, all is checked here.
     """
 
     def __init__(self) -> None:
@@ -45,6 +47,7 @@ class Checkpoint(Generic[T]):
         self._sent: deque[Check] = deque()
         self._process: subprocess.Popen[bytes] | None = None
         self._tried = False
+        self._silent_ticks = 0
         self._input: int | None = None
         self.output: int | None = None
         """The descriptor to watch. When it is readable, call `read`."""
@@ -73,23 +76,34 @@ class Checkpoint(Generic[T]):
     def read(self) -> None:
         if self.output is None or self._process is None or self._process.stdin is None:
             return
-        verdicts = os.read(self.output, _MOST_SENT)
-        if not verdicts:
-            log.warning("The verifier process ended, so the node now checks every signature itself")
-            self.close()
-        elif self._input is None:
+        verdicts, self._silent_ticks = os.read(self.output, _MOST_SENT), 0
+        if self._input is None and verdicts == verifier.READY:
             self._input = self._process.stdin.fileno()
-        else:
+        elif 0 < len(verdicts) <= len(self._sent) and max(verdicts) <= 1:
             for verdict in verdicts:
                 self._sent.popleft().passed = verdict == 1
+        else:
+            self._give_up("is out of step" if verdicts else "ended")
+
+    def tick(self) -> None:
+        self._silent_ticks += bool(self._sent)
+        if self._silent_ticks > PATIENCE_TICKS:
+            self._give_up("hangs")
 
     def close(self) -> None:
-        process, self._process, self._input, self.output = self._process, None, None, None
-        if process is not None:
-            with process:
-                process.kill()
+        if self._process is not None:
+            with self._process:
+                self._process.kill()
+        if self.output is not None:
+            os.close(self.output)
+        self._process = self._input = self.output = None
         self._new[:0] = self._sent
         self._sent.clear()
+        self._silent_ticks = 0
+
+    def _give_up(self, why: str) -> None:
+        log.warning("The verifier process %s, so the node now checks every signature itself", why)
+        self.close()
 
     def _start_checks(self) -> None:
         new, self._new = self._new, []
@@ -111,13 +125,18 @@ class Checkpoint(Generic[T]):
         return sent
 
     def _start_verifier(self) -> None:
-        self._tried, pipe = True, subprocess.PIPE
-        command = [sys.executable, "-P", "-m", verifier.__name__]
+        self._tried = True
         try:
-            process = self._process = subprocess.Popen(command, 0, stdin=pipe, stdout=pipe)
+            self.output, theirs = os.pipe()
+            try:
+                command = [sys.executable, "-P", "-m", verifier.__name__, str(theirs)]
+                self._process = subprocess.Popen(
+                    command, 0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, pass_fds=[theirs]
+                )
+            finally:
+                os.close(theirs)
         except OSError as error:
-            log.warning("The node checks every signature itself: %s", error)
+            self._give_up(f"cannot start ({error})")
             return
-        if process.stdin is not None and process.stdout is not None:
-            os.set_blocking(process.stdin.fileno(), False)
-            self.output = process.stdout.fileno()
+        if self._process.stdin is not None:
+            os.set_blocking(self._process.stdin.fileno(), False)

@@ -197,6 +197,7 @@ class Switchboard:
         self._supervise(now)
         self._directory.refresh(now)
         self._outbox.tidy()
+        self.checkpoint.tick()
         for _, late in self._admission.expire(now):
             detail = "An actor that may hold the account's funds is not answering."
             self._end(late.ticket, encode(Refusal(Code.UNAVAILABLE, detail)))

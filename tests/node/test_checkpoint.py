@@ -4,6 +4,7 @@ import os
 import select
 import signal
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
@@ -13,7 +14,7 @@ from tidebook.messages.markets import GetOpenOrders
 from tidebook.node import LocalNetwork
 from tidebook.node.hosting.reports import Vouch
 from tidebook.node.serving.admission import Admission
-from tidebook.node.serving.checkpoint import Checkpoint
+from tidebook.node.serving.checkpoint import PATIENCE_TICKS, Checkpoint
 
 GOOD = ALICE.public + ALICE.sign(bytes(32)) + bytes(32)
 FORGED = GOOD[:-1] + b"\1"
@@ -69,6 +70,39 @@ def test_what_a_dead_verifier_held_is_checked_by_the_node(checkpoint):
     assert released(checkpoint, 100) == expected
     expected = join(checkpoint, 100)
     assert list(checkpoint.release()) == expected
+
+
+def test_what_a_hung_verifier_held_is_checked_by_the_node_in_the_end(checkpoint):
+    for _ in range(2 * PATIENCE_TICKS):
+        checkpoint.tick()
+    os.kill(checkpoint._process.pid, signal.SIGSTOP)
+    expected = join(checkpoint, 100)
+    for _ in range(PATIENCE_TICKS + 1):
+        assert list(checkpoint.release()) == []
+        checkpoint.tick()
+    assert list(checkpoint.release()) == expected
+
+
+def test_what_the_verifiers_interpreter_prints_is_never_taken_for_a_verdict(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os\nos.write(1, b'R\\1\\1')\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with closing(Checkpoint()) as checkpoint:
+        expected = join(checkpoint, 20)
+        assert list(checkpoint.release()) == expected
+        read(checkpoint)
+        expected = join(checkpoint, 100)
+        assert list(checkpoint.release()) == [], "the verifier is in use"
+        assert released(checkpoint, 100) == expected
+
+
+@pytest.mark.parametrize("stray", [b"\1" * 500, b"\1R"], ids=["too many", "not a verdict"])
+def test_a_verifier_that_is_out_of_step_is_not_believed(checkpoint, stray):
+    pid = checkpoint._process.pid
+    os.kill(pid, signal.SIGSTOP)
+    expected = join(checkpoint, 100)
+    assert list(checkpoint.release()) == []
+    Path(f"/proc/{pid}/fd/{checkpoint._process.args[-1]}").write_bytes(stray)
+    assert released(checkpoint, 100) == expected
 
 
 def test_forgeries_in_a_long_burst_are_refused_and_the_rest_keep_their_order():

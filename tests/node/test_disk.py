@@ -264,6 +264,13 @@ def test_a_folder_from_a_newer_release_is_refused(killed, part, monkeypatch):
     assert "version 99" in refusal
 
 
+def test_a_refusal_keeps_its_code_if_the_interpreter_prints_first(killed, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome to this machine')\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with closing(SqliteStore(killed / "node-0", 0)):
+        assert refusal_of(killed).startswith("FOLDER_LOCKED")
+
+
 def test_a_second_process_is_refused_and_the_first_goes_on(folders, killed):
     with LocalNetwork(SMALL, data=killed) as net:
         assert refusal_of(killed).startswith("FOLDER_LOCKED")

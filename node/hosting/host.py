@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import logging
 import time
 from collections import deque
@@ -25,6 +24,7 @@ from tidebook.messages.letters import GENESIS_SOURCE, Ack, Genesis, Letter, Mail
 from tidebook.messages.markets import GetBook
 from tidebook.messages.nodes import EMPTY_JOURNAL, RECOVERING, ActorStatus
 from tidebook.messages.outcomes import Refusal
+from tidebook.node.collector import free_discarded_state
 from tidebook.node.history.historian import CatchUp, Historian, Inquiry, Progress
 from tidebook.node.hosting.reports import Report, Reporter, Vouch
 from tidebook.node.hosting.runner import Released, Runner, Submission, Work
@@ -48,6 +48,7 @@ class Probe(NamedTuple):
     """Asks for a `Vouch`."""
 
     node: int
+    number: int
     account: bytes
 
 
@@ -159,8 +160,7 @@ class Host(pykka.ThreadingActor):
         self._runner = None
         self._tray.failure = error
         self.stop()
-        # A book is a web of cycles, and the node never runs a full collection by itself.
-        gc.collect()
+        free_discarded_state()
 
     def _take_batch(self) -> list[Task]:
         batch: list[Task] = []
@@ -189,12 +189,14 @@ class Host(pykka.ThreadingActor):
                 probes.append(task)
             else:
                 work.append(task)
-        clock_ms = wall_clock_ms()
+        clock_ms, recoveries = wall_clock_ms(), runner.recoveries
         report = self._report_of(runner, runner.step(work, clock_ms))
+        if runner.recoveries > recoveries:
+            free_discarded_state()
         actor = runner.machine.actor
         for probe in probes:
             found = actor is not None and has_stake(actor, probe.account)
-            report.vouches.append(Vouch(probe.node, probe.account, self._address, found))
+            report.vouches.append(Vouch(*probe, self._address, found))
         if self._questions:
             self._answer_some(runner, clock_ms, report)
         self._tray.status = _status_of(runner)

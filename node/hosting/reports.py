@@ -13,9 +13,10 @@ INBOX: Final = "inproc://gateway"
 
 
 class Vouch(Struct, array_like=True, tag=True, frozen=True):
-    """Whether an account has a stake at one actor, for the node that asked."""
+    """Whether an account has a stake at one actor, in answer to one node's numbered question."""
 
     node: int
+    number: int
     account: bytes
     address: str
     has_stake: bool

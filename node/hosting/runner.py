@@ -72,6 +72,8 @@ class Runner:
         self.journal = journal
         self.machine = Machine.recover(address, journal)
         self.courier = Courier()
+        self.recoveries = 0
+        """How often a fault has made it replace `machine`."""
         self._snapshot_after_bytes = snapshot_after_bytes
         self._spent = False
         self._tickets: dict[bytes, list[int]] = {}
@@ -232,6 +234,7 @@ class Runner:
         except Exception:
             log.exception("%s raised, and recovers from its journal", self.address)
         self.machine = Machine.recover(self.address, self.journal)
+        self.recoveries += 1
         if self.machine.position != position:
             # The inputs were chosen before another writer's records, which may hold them too.
             raise Fenced(self.address)

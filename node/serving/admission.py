@@ -1,5 +1,6 @@
 """Finds out whether an account has a stake anywhere, before its requests may reach a journal."""
 
+from math import inf
 from typing import Final
 
 from tidebook.node.hosting.reports import Vouch
@@ -15,10 +16,14 @@ Waiting = list[tuple[str, Submission]]
 
 
 class Inquiry:
-    def __init__(self, unheard: set[str], deadline: float) -> None:
-        self.unheard = unheard
-        self.deadline = deadline
+    """`covered` counts the waiting requests that came before the actors were asked."""
+
+    def __init__(self) -> None:
         self.waiting: Waiting = []
+        self.covered = 0
+        self.number = 0
+        self.unheard: set[str] = set()
+        self.deadline = inf
 
 
 class Admission:
@@ -31,35 +36,52 @@ class Admission:
     def __init__(self) -> None:
         self.known: dict[bytes, float] = {}
         self.in_grace: dict[bytes, float] = {}
+        self.to_ask: dict[bytes, Inquiry] = {}
         self._inquiries: dict[bytes, Inquiry] = {}
+        self._last_number = 0
 
     def has_room(self, account: bytes) -> bool:
         return account in self._inquiries or len(self._inquiries) < _MOST_INQUIRIES
 
-    def inquire(self, account: bytes, actors: set[str], now: float) -> bool:
-        """True if the actors must now be asked."""
-        is_new = account not in self._inquiries
-        if is_new:
-            self._inquiries[account] = Inquiry(actors, now + _PATIENCE_S)
-        return is_new
+    def inquire(self, account: bytes) -> None:
+        if account not in self._inquiries:
+            self._inquiries[account] = self.to_ask[account] = Inquiry()
 
     def hold(self, target: str, submission: Submission) -> None:
         """Keep the account's requests in order, until the inquiry about it ends."""
         self._inquiries[submission.opened.request.account].waiting.append((target, submission))
 
+    def questions(self, actors: set[str], now: float) -> list[tuple[bytes, int]]:
+        """The (account, number) of each inquiry that must now go to all the actors."""
+        asked, self.to_ask = self.to_ask, {}
+        for inquiry in asked.values():
+            inquiry.number = self._last_number = self._last_number + 1
+            inquiry.covered, inquiry.unheard = len(inquiry.waiting), set(actors)
+            inquiry.deadline = now + _PATIENCE_S
+        return [(account, inquiry.number) for account, inquiry in asked.items()]
+
     def hear(self, vouch: Vouch, now: float) -> Waiting:
-        """The requests that can now go on, marked with the verdict."""
-        inquiry = self._inquiries.get(vouch.account)
-        if inquiry is None:
+        """The requests that can now go on, marked with the verdict.
+
+        A no says nothing about a request that came after the question, as funds may have come
+        in between. The actors are asked again for those.
+        """
+        account, inquiry = vouch.account, self._inquiries.get(vouch.account)
+        if inquiry is None or inquiry.number != vouch.number:
             return []
         inquiry.unheard.discard(vouch.address)
         if inquiry.unheard and not vouch.has_stake:
             return []
-        del self._inquiries[vouch.account]
-        self.in_grace.pop(vouch.account, None)
+        del self._inquiries[account]
+        self.in_grace.pop(account, None)
         if vouch.has_stake:
-            self.known[vouch.account] = now
-        return [(to, held._replace(has_stake=vouch.has_stake)) for to, held in inquiry.waiting]
+            self.known[account] = now
+            return inquiry.waiting
+        judged, later = inquiry.waiting[: inquiry.covered], inquiry.waiting[inquiry.covered :]
+        if later:
+            self.inquire(account)
+            self._inquiries[account].waiting = later
+        return [(target, held._replace(has_stake=False)) for target, held in judged]
 
     def expire(self, now: float) -> Waiting:
         """Forget old verdicts. Returns the requests for which some actor did not answer."""

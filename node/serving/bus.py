@@ -54,6 +54,7 @@ class Published(Notice, frozen=True):
 
 
 class StakeQuestion(Notice, frozen=True):
+    number: int
     account: bytes
 
 

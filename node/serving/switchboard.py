@@ -70,6 +70,8 @@ class Switchboard:
             elif target in self.hosts.running:
                 # If the host has gone meanwhile, the call has been answered.
                 self._let_in(caller, target, task)
+        if self._admission.to_ask:
+            self._ask_everyone()
         self.hosts.wake_busy()
         self._bus.flush()
 
@@ -131,9 +133,7 @@ class Switchboard:
         if not (in_grace or admission.has_room(account) or self.calls.is_in_reserve(caller)):
             self._turn_back(task.ticket, _BUSY)
             return
-        if admission.inquire(account, self._everyone(), time.monotonic()):
-            self._probe(self._node, account)
-            self._bus.broadcast(bus.StakeQuestion(account))
+        admission.inquire(account)
         if in_grace:
             self.hosts.give(target, task)
         else:
@@ -182,7 +182,7 @@ class Switchboard:
             elif isinstance(message, bus.Post):
                 self._post(message.target, message.mail, may_forward=False)
             elif isinstance(message, bus.StakeQuestion):
-                self._probe(sender, message.account)
+                self._probe(Probe(sender, message.number, message.account))
             elif isinstance(message, Vouch):
                 self._hear(message)
             else:
@@ -222,13 +222,16 @@ class Switchboard:
 
     # Admission.
 
-    def _everyone(self) -> set[str]:
+    def _ask_everyone(self) -> None:
         """Until the Factory's list is known, an unnamed actor stands for those that it may have."""
-        return set(self._directory.placement) | (set() if self._directory.complete else {""})
+        actors = set(self._directory.placement) | (set() if self._directory.complete else {""})
+        for account, number in self._admission.questions(actors, time.monotonic()):
+            self._probe(Probe(self._node, number, account))
+            self._bus.broadcast(bus.StakeQuestion(number, account))
 
-    def _probe(self, node: int, account: bytes) -> None:
+    def _probe(self, probe: Probe) -> None:
         for address in self.hosts.running:
-            self.hosts.give(address, Probe(node, account))
+            self.hosts.give(address, probe)
 
     def _hear(self, vouch: Vouch) -> None:
         for target, submission in self._admission.hear(vouch, time.monotonic()):

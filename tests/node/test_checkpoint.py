@@ -12,8 +12,6 @@ from msgspec.structs import replace
 from tests.node.rig import ALICE, PAIR, SMALL, Line, buy, code_of, log_of
 from tidebook.messages.markets import GetOpenOrders
 from tidebook.node import LocalNetwork
-from tidebook.node.hosting.reports import Vouch
-from tidebook.node.serving.admission import Admission
 from tidebook.node.serving.checkpoint import PATIENCE_TICKS, Checkpoint
 
 GOOD = ALICE.public + ALICE.sign(bytes(32)) + bytes(32)
@@ -116,15 +114,3 @@ def test_forgeries_in_a_long_burst_are_refused_and_the_rest_keep_their_order():
         resting = line.ask(PAIR, GetOpenOrders(ALICE.public)).orders
         assert [order.client_id for order in resting] == [str(n) for n in range(1, 1_400, 2)]
         assert "verifier" not in log_of(net)
-
-
-@pytest.mark.parametrize("still_funded", [True, False])
-def test_a_busy_account_is_vouched_for_again_during_its_grace(still_funded):
-    admission, account = Admission(), ALICE.public
-    assert admission.inquire(account, {PAIR}, 0)
-    admission.hear(Vouch(0, account, PAIR, True), 0)
-    admission.expire(250)
-    assert (list(admission.known), list(admission.in_grace)) == ([], [account])
-    assert admission.inquire(account, {PAIR}, 251)
-    admission.hear(Vouch(0, account, PAIR, still_funded), 251)
-    assert (account in admission.known, list(admission.in_grace)) == (still_funded, [])

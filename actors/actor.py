@@ -34,13 +34,18 @@ class Actor:
         context = self.context
         now_ms = self.time_at(wall_ms)
         while (timer := context.timers.pop_due(now_ms)) is not None:
-            context.set_time(max(context.now_ms, timer[0]))
+            context.set_time(timer[0])
             self.fire(timer)
             context.undo.finish()
-        context.set_time(now_ms)
+        context.set_time(wall_ms + context.registry.offset_ms)
 
     def time_at(self, wall_ms: int) -> int:
         return max(self.context.now_ms, wall_ms + self.context.registry.offset_ms)
+
+    def ask(self, query: Query, wall_ms: int) -> Reply:
+        """Changes no state: the next input sets the clock anew."""
+        self.context.clock_ms = wall_ms + self.context.registry.offset_ms
+        return self.answer(query, self.time_at(wall_ms))
 
     def submit(self, request_id: bytes, request: Request) -> None:
         """Apply a request whose signatures are checked. Its reply may come with a later input."""

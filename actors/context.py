@@ -16,6 +16,9 @@ class Context:
         self.now_ms = 0
         self.stamp_ms: Boxed = 0
         """The same time, for what only records it."""
+        self.clock_ms = 0
+        """The same time, except that it follows a clock that is set back. It judges the age of
+        prices, or a clock that was once a year ahead would leave them all stale for a year."""
         self.registry = Registry(registry)
         self.mail = MsgManager(address)
         self.undo = UndoLog()
@@ -24,8 +27,9 @@ class Context:
         self.replies: list[tuple[bytes, Reply]] = []
         self.sequence = 0
 
-    def set_time(self, now_ms: int) -> None:
-        self.now_ms = self.stamp_ms = now_ms
+    def set_time(self, clock_ms: int) -> None:
+        self.clock_ms = clock_ms
+        self.now_ms = self.stamp_ms = max(self.now_ms, clock_ms)
 
     def begin(self) -> int:
         """Start or nest a transaction. Rolling back to the mark also takes back its events."""

@@ -23,7 +23,7 @@ from tidebook.messages.outcomes import Done, Refusal
 
 def first_stale_at_ms(context: Context, spec: PerpetualSpec) -> int | None:
     """A development network's first index stays fresh. A real one needs feeders in time."""
-    return None if context.registry.dev else context.now_ms + spec.max_index_age_ms
+    return None if context.registry.dev else context.clock_ms + spec.max_index_age_ms
 
 
 class Feed:
@@ -102,7 +102,7 @@ class Oracle(Actor):
             return refusal
         feed = self.feeds[quote.symbol]
         last = feed.quotes.get(feeder)
-        if last is not None and quote.observed_at_ms <= last.observed_at_ms:
+        if last and self._counts(feed, last) and quote.observed_at_ms <= last.observed_at_ms:
             return Refusal(Code.BAD_PRICE, f"The price of {quote.symbol} is not the newest.")
         if not -limits.MAX_REQUEST_LEAD_MS <= self._age_ms(quote) < feed.spec.max_index_age_ms:
             return Refusal(Code.BAD_PRICE, f"The price of {quote.symbol} is stale or early.")
@@ -117,23 +117,29 @@ class Oracle(Actor):
         return None
 
     def _age_ms(self, quote: Quote) -> int:
-        return self.context.now_ms - self.context.registry.offset_ms - quote.observed_at_ms
+        return self.context.clock_ms - self.context.registry.offset_ms - quote.observed_at_ms
+
+    def _counts(self, feed: Feed, quote: Quote) -> bool:
+        """Neither stale, nor dated by a clock that has since been set far back."""
+        most_ms = feed.spec.max_index_age_ms
+        return -limits.MAX_REQUEST_LEAD_MS - most_ms < self._age_ms(quote) < most_ms
 
     def _median(self, feed: Feed) -> IndexSet | None:
         """Of the fresh quotes, rounded down. It stays fresh while a quorum of them does."""
-        spec, now_ms = feed.spec, self.context.now_ms
+        spec, context = feed.spec, self.context
         fresh = [
             quote
             for feeder, quote in feed.quotes.items()
-            if (feeder, "feeder") in self.context.registry.roles
-            if self._age_ms(quote) < spec.max_index_age_ms
+            if (feeder, "feeder") in context.registry.roles
+            if self._counts(feed, quote)
         ]
         if len(fresh) < spec.quorum:
             return None
         prices = sorted(quote.price for quote in fresh)
         median = (prices[(len(prices) - 1) // 2] + prices[len(prices) // 2]) // 2
         age_ms = sorted(self._age_ms(quote) for quote in fresh)[spec.quorum - 1]
-        return IndexSet(spec.symbol, median, now_ms, now_ms - age_ms + spec.max_index_age_ms)
+        stale_at_ms = context.clock_ms - age_ms + spec.max_index_age_ms
+        return IndexSet(spec.symbol, median, context.now_ms, stale_at_ms)
 
     def _set_index(self, command: SetIndex) -> list[IndexSet] | Refusal:
         if not self.context.registry.dev:

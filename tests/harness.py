@@ -86,8 +86,7 @@ class Venue:
         return self.replies.get(self.submit(account, target, command, **signing))
 
     def ask(self, target, query):
-        actor = self.actors[target]
-        return REPLY.decode(encode(actor.answer(query, actor.time_at(self.wall_ms))))
+        return REPLY.decode(encode(self.actors[target].ask(query, self.wall_ms)))
 
     def take_events(self, address=None):
         """The events of an actor (by default the first market) since this was last called."""

@@ -53,8 +53,8 @@ class Clearing:
                 )
             )
 
-    def is_fresh(self, now_ms: int) -> bool:
-        return self.stale_at_ms is None or now_ms < self.stale_at_ms
+    def is_fresh(self) -> bool:
+        return self.stale_at_ms is None or self._context.clock_ms < self.stale_at_ms
 
     def position(self, account: bytes, subaccount: int) -> Position | None:
         found = self.positions.find(account, subaccount)

@@ -200,6 +200,5 @@ class Liquidations:
         return self._clearing.report_trade(made, forced, contracts, price, side, kind)
 
     def _cancel_owners_orders(self, position: Position) -> None:
-        for order in self._engine.orders.of(position.account):
-            if order.funds.slot == position.subaccount:
-                self._engine.close(order, "canceled", Code.LIQUIDATED)
+        for order in self._engine.by_subaccount.of(position.account, position.subaccount):
+            self._engine.close(order, "canceled", Code.LIQUIDATED)

@@ -11,6 +11,7 @@ from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.engine import Engine, replacing
 from tidebook.actors.perpetual.clearing import Clearing, Failure
 from tidebook.actors.perpetual.margin import MarginOrder
+from tidebook.actors.perpetual.subaccount_orders import SubaccountOrders
 from tidebook.actors.perpetual.triggers import (
     Triggers,
     has_trigger,
@@ -36,7 +37,8 @@ class MarginEngine(Engine):
         self.clearing = Clearing(self, state)
         self.triggers = Triggers(context.undo)
         self.subaccounts = set(state.subaccounts)
-        self._reducers: dict[tuple[bytes, int], set[int]] = {}
+        self.by_subaccount = SubaccountOrders(context.undo)
+        self._reducers = SubaccountOrders(context.undo)
 
     def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
         options = terms.options or NO_OPTIONS
@@ -47,13 +49,13 @@ class MarginEngine(Engine):
         clearing, now_ms = self.clearing, self.context.now_ms
         funds = self.ledger.balance(request.account, options.subaccount)
         order = MarginOrder(order_id, terms, options, funds, request.nonce, now_ms)
-        if not order.reduce_only and not clearing.is_fresh(now_ms):
+        if not order.reduce_only and not clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
         if code := self.check_terms(order) or self._check_position(order):
             return self.emit(order, "rejected", code)
 
         waits = has_trigger(order) and not (
-            clearing.is_fresh(now_ms) and is_triggered(order, clearing.index)
+            clearing.is_fresh() and is_triggered(order, clearing.index)
         )
         price = limit = order.price
         if order.type == "market" and waits:
@@ -100,7 +102,7 @@ class MarginEngine(Engine):
                 self.emit(order, "canceled", outcome.code)
 
     def is_trading(self) -> bool:
-        return not self.is_halted() and self.clearing.is_fresh(self.context.now_ms)
+        return not self.is_halted() and self.clearing.is_fresh()
 
     def cancel_stranded(self) -> None:
         """Cancel the reduce-only orders of positions that have closed or flipped."""
@@ -108,9 +110,9 @@ class MarginEngine(Engine):
         if closed:
             self.undo.keep(self.clearing, "closed")
             self.clearing.closed = []
-        for owner in closed:
-            for order_id in sorted(self._reducers.get(owner, ())):
-                self.close(self.orders.by_id[order_id], "canceled", Code.POSITION_CLOSED)
+        for account, subaccount in closed:
+            for order in self._reducers.of(account, subaccount):
+                self.close(order, "canceled", Code.POSITION_CLOSED)
 
     def best_maker(self, buys: bool, limit: int) -> MarginOrder | None:
         """The order that a taker with this side and limit trades with next."""
@@ -211,14 +213,28 @@ class MarginEngine(Engine):
         self, order: MarginOrder, leverage: int, price: int, limit: int, waits: bool
     ) -> int:
         """Enough for the leverage at the order's price, and at each level that it will reach."""
-        prices, index = [price], order.trigger_price if waits else self.clearing.index
-        side, left = self.book.side(not order.buys), 0 if waits else order.size
-        for level in side.levels():
-            if left <= 0 or not side.within(abs(level.key), limit):
-                break
-            prices.append(abs(level.key))
-            left -= level.total
+        prices = {price} if waits else {price} | self._prices_reached(order, limit)
+        index = order.trigger_price if waits else self.clearing.index
         return max(margin_at_leverage(order.sign, order.size, p, index, leverage) for p in prices)
+
+    def _prices_reached(self, taker: MarginOrder, limit: int) -> set[int]:
+        """The book shows more than can trade: own orders may go, and reducers share a position."""
+        side, left, fills = self.book.side(not taker.buys), taker.size, 0
+        prices: set[int] = set()
+        taken: dict[tuple[bytes, int], int] = {}
+        for maker in map(margin_order, side.orders()):
+            if left <= 0 or fills == self.rules.max_fills or not side.within(maker.price, limit):
+                break
+            owner, contracts = (maker.funds.account, maker.funds.slot), maker.remaining
+            if maker.reduce_only:
+                position = self.clearing.opposite_position(maker)
+                held = 0 if position is None else position.contracts
+                contracts = min(contracts, held - taken.get(owner, 0))
+            if contracts > 0 and (taker.stp != "cancel_maker" or owner[0] != taker.funds.account):
+                prices.add(maker.price)
+                taken[owner] = taken.get(owner, 0) + contracts
+                left, fills = left - contracts, fills + 1
+        return prices
 
     # The perpetual side of an order's life.
 
@@ -231,27 +247,18 @@ class MarginEngine(Engine):
         return super().close(order, status, reason)
 
     def index(self, order: MarginOrder, waits: bool) -> None:
+        self.by_subaccount.add(order)
         if waits:
             self.triggers.add(order)
         if order.reduce_only:
-            self._add_reducer(order)
+            self._reducers.add(order)
 
     def _unindex(self, order: MarginOrder) -> None:
+        self.by_subaccount.remove(order)
         if order.level is None:
             self.triggers.remove(order)
         if order.reduce_only:
-            self._remove_reducer(order)
-
-    def _add_reducer(self, order: MarginOrder) -> None:
-        self._reducers.setdefault((order.funds.account, order.funds.slot), set()).add(order.id)
-        self.undo.note(self._remove_reducer, (order,))
-
-    def _remove_reducer(self, order: MarginOrder) -> None:
-        owner = order.funds.account, order.funds.slot
-        self._reducers[owner].remove(order.id)
-        if not self._reducers[owner]:
-            del self._reducers[owner]
-        self.undo.note(self._add_reducer, (order,))
+            self._reducers.remove(order)
 
     def funds_needed(self, order: Order) -> int:
         """The margin and the highest fee of what is left. A reduce-only order holds nothing."""
@@ -286,7 +293,7 @@ class MarginEngine(Engine):
         return slot
 
     def check_withdrawal(self, slot: int) -> Refusal | None:
-        return None if self.clearing.is_fresh(self.context.now_ms) else Refusal(Code.STALE_INDEX)
+        return None if self.clearing.is_fresh() else Refusal(Code.STALE_INDEX)
 
     def deposited(self, account: bytes, slot: int) -> None:
         if (account, slot) not in self.subaccounts:

@@ -63,7 +63,7 @@ class OffBook:
             return Refusal(Code.NO_POSITION)
         trades: list[Traded] = []
         failure: Failure | None = None
-        fresh = self._clearing.is_fresh(self._engine.context.now_ms)
+        fresh = self._clearing.is_fresh()
         for signed in command.orders:
             if self._clearing.most_fillable(taker) == 0:
                 break

@@ -107,7 +107,7 @@ class Perpetual(Market):
         if refusal := self.desk.check(request, not isinstance(command, Liquidate | Vaporize)):
             return refusal
         reduces = isinstance(command, SweepOrders) and command.reduce_only
-        if not reduces and not self.clearing.is_fresh(self.context.now_ms):
+        if not reduces and not self.clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
         if isinstance(command, Liquidate | Vaporize):
             return self.liquidations.by_caller(request.account, command)
@@ -145,7 +145,7 @@ class Perpetual(Market):
         index, ratio = self.clearing.index, self.clearing.spec.initial_margin
         if self.margins.is_halted():
             return Code.MARKET_PAUSED
-        if not self.clearing.is_fresh(self.context.now_ms):
+        if not self.clearing.is_fresh():
             return Code.STALE_INDEX
         if min(left.margin, left.equity(index)) * MILLION < left.contracts * index * ratio:
             return Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE
@@ -254,7 +254,7 @@ class Perpetual(Market):
         interval_s = clearing.spec.funding_interval_s
         return PerpetualInfo(
             clearing.index,
-            clearing.is_fresh(now_ms),
+            clearing.is_fresh(),
             clearing.positions.open_interest,
             clearing.insurance,
             clearing.auction_pool,

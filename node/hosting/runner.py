@@ -121,7 +121,7 @@ class Runner:
         if actor is None or self._spent:
             return _NOT_STARTED
         try:
-            return actor.answer(query, actor.time_at(clock_ms))
+            return actor.ask(query, clock_ms)
         except Exception:
             log.exception("%s cannot answer %r", self.address, query)
             return Refusal(Code.INTERNAL_ERROR)

@@ -199,3 +199,26 @@ def test_feeders_keep_the_wall_clock_after_time_travel():
     assert index(venue) == (90, True)
     venue.pass_time(1)
     assert index(venue) == (90, False)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_prices_count_again_once_a_clock_that_was_a_year_ahead_is_set_right(restarts):
+    venue, year_ms = oracle(), 365 * 86_400_000
+    venue.pass_time(year_ms)
+    venue.pass_time(61_000 - year_ms)
+    for address in (ORACLE, market(ETH)) if restarts else ():
+        venue.restart(address)
+    assert index(venue) == (100, False)
+    assert quote(venue, ALICE, 101) == Done()
+    assert index(venue) == (101, True)
+    venue.wall_ms += 60_000
+    assert index(venue) == (101, False)
+
+
+def test_a_price_from_a_clock_that_was_a_year_ahead_neither_counts_nor_bars_its_feeder():
+    venue, year_ms = oracle(), 365 * 86_400_000
+    venue.pass_time(year_ms)
+    assert quote(venue, ALICE, 200) == Done()
+    venue.pass_time(-year_ms)
+    assert (quote(venue, BOB, 100), index(venue)) == (Done(), (100, True))
+    assert (quote(venue, ALICE, 102), index(venue)) == (Done(), (101, True))

@@ -12,6 +12,7 @@ from tidebook.messages.perpetuals import (
     PositionLiquidated,
     VwapUpdated,
 )
+from tidebook.messages.signed_orders import Match, MatchOrders
 
 
 def trade(pit, price, amount=1, long=DAVE, short=ERIN):
@@ -52,6 +53,16 @@ def test_a_payment_rounds_towards_zero_and_is_capped(price, payment):
     trade(pit, price)
     assert [end_epoch(pit), end_epoch(pit)] == [payment, "0"]
     assert shown(pit.info().cumulative_funding) == payment
+
+
+def test_the_cap_bounds_what_a_trade_with_oneself_takes_from_the_other_side():
+    pit = Pit()
+    pit.open(ALICE, BOB, 10_000, 100, 200_000, 200_000)
+    pit.deposit(BOB, 400_000, 1)
+    buy, sell = (pit.sign(BOB, side, 1, 150_000, 150_000, subaccount=1) for side in ("buy", "sell"))
+    pit.do(BOB, MatchOrders([Match([buy], sell)]))
+    pit.pass_time(HOUR_MS)
+    assert pit.holds(ALICE) == (10_000, "1000000", "199375")
 
 
 def test_what_rounding_leaves_is_carried():

@@ -70,6 +70,25 @@ def test_a_market_order_at_top_leverage_has_margin_for_its_worst_level():
     assert pit.holds(ALICE) == (10, "1010", "120")
 
 
+@pytest.mark.parametrize("sizes", [[10**9], [1] * 10], ids=["one too large", "many"])
+def test_a_market_orders_margin_looks_past_reduce_only_orders_that_cannot_fill(sizes):
+    pit = Pit()
+    pit.open(ALICE, BOB, 1, 100, 20, 20)
+    for size in sizes:
+        pit.sell(ALICE, size, 100, reduce_only=True)
+    pit.sell(CAROL, 10, 101, leverage=2)
+    assert outcome(pit.buy(DAVE, 10, leverage=10)) == ("filled", None)
+    assert pit.holds(DAVE) == (10, "1009", "110")
+
+
+def test_a_market_orders_margin_looks_past_own_orders_that_it_cancels():
+    pit = Pit()
+    pit.sell(DAVE, 10, 100)
+    pit.sell(CAROL, 10, 101)
+    assert outcome(pit.buy(DAVE, 10, leverage=10, stp="cancel_maker")) == ("filled", None)
+    assert pit.holds(DAVE) == (10, "1010", "110")
+
+
 def test_a_position_is_added_to_netted_down_and_flipped():
     pit = Pit("104", FEES)
     pit.given((ALICE, 10, 1000, 200), (BOB, -10, 1000, 1000))

@@ -23,6 +23,7 @@ from tidebook.clients.methods import Methods
 from tidebook.clients.models import Order, OrderBook, Position, Trade
 from tidebook.clients.protocol import TICK_S, WINDOW, Outcome
 from tidebook.clients.turns import Places, Queues
+from tidebook.clients.watch import Watch
 from tidebook.messages.catalog import Reply
 from tidebook.messages.envelope import Signed
 from tidebook.messages.errors import TidebookError
@@ -71,41 +72,39 @@ class AsyncClient(Methods):
                 task.cancel()
             await asyncio.gather(*in_flight, return_exceptions=True)
 
-    def watch_events(self, address: str, after: int | None = None) -> AsyncGenerator[Events, None]:
+    def watch_events(self, address: str, after: int | None = None) -> Watch[Events]:
         """An actor's events in the wire's units, after a sequence or from this call on.
 
         There is no gap and no repeat, across reconnections and restarts too.
         """
         start = self._start_of(instance(address, str, "address"), after)
-        return self._feed.until_closed(self._feed.follow(address, start))
+        return self._feed.watch(self._feed.follow(address, start))
 
     def watch_order_book(
         self, symbol: str, limit: int | None = None, *, book: BookName = "ecosystem"
-    ) -> AsyncGenerator[OrderBook, None]:
+    ) -> Watch[OrderBook]:
         """A local copy of the book, or its best `limit` levels: at once, then after each change."""
         depth = None if limit is None else count(limit, "limit", least=1)
         books = watching.order_book(self._feed, market_address(symbol), depth, book)
-        return self._feed.until_closed(books)
+        return self._feed.watch(books)
 
-    def watch_trades(self, symbol: str, *, after: int | None = None) -> AsyncGenerator[Trade, None]:
+    def watch_trades(self, symbol: str, *, after: int | None = None) -> Watch[Trade]:
         """Each trade from this call on, or after an event sequence."""
         return self._watch(symbol, after, Traded, Trade.of, None)
 
-    def watch_orders(self, symbol: str, *, after: int | None = None) -> AsyncGenerator[Order, None]:
+    def watch_orders(self, symbol: str, *, after: int | None = None) -> Watch[Order]:
         """Each change to one of the account's orders."""
         return self._watch(symbol, after, OrderChanged, Order.of, self._session.account)
 
-    def watch_positions(
-        self, symbol: str, *, after: int | None = None
-    ) -> AsyncGenerator[Position, None]:
+    def watch_positions(self, symbol: str, *, after: int | None = None) -> Watch[Position]:
         """Each change to one of the account's positions. A closed one has no contracts."""
         return self._watch(symbol, after, PositionChanged, Position.of, self._session.account)
 
     async def close(self) -> None:
         """Watches end, and calls under way raise `OutcomeUnknown`. A later call connects again."""
         self._closings += 1
-        self._feed.close()
-        self._feed = Feed(self._call, lambda: self._protocol.endpoint)
+        feed, self._feed = self._feed, Feed(self._call, lambda: self._protocol.endpoint)
+        feed.close()
         self._window = asyncio.Semaphore(WINDOW)
         for call_id, pending in self._protocol.pending.items():
             self._end(call_id, OutcomeUnknown(pending.call, _CLOSED))
@@ -116,6 +115,7 @@ class AsyncClient(Methods):
             self._socket = None
             if reader is not None and reader.cancel():
                 await asyncio.wait([reader])
+        await feed.wait_closed()
 
     async def __aenter__(self) -> Self:
         return self
@@ -133,10 +133,10 @@ class AsyncClient(Methods):
         kind: type[watching.E],
         read: Callable[[Market, watching.E], watching.R],
         account: bytes | None,
-    ) -> AsyncGenerator[watching.R, None]:
+    ) -> Watch[watching.R]:
         address = market_address(symbol)
         start, feed = self._start_of(address, after), self._feed
-        return feed.until_closed(watching.each(feed, address, start, kind, read, account))
+        return feed.watch(watching.each(feed, address, start, kind, read, account))
 
     def _start_of(self, address: str, after: int | None) -> starts.Start | int:
         if after is not None:

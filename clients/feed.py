@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import aclosing, suppress
-from typing import Final, NamedTuple, TypeVar
+from typing import Any, Final, NamedTuple, TypeVar
 
 import zmq
 import zmq.asyncio
@@ -15,6 +15,7 @@ from tidebook.clients.endpoints import Endpoint
 from tidebook.clients.errors import OutcomeUnknown
 from tidebook.clients.session import ask
 from tidebook.clients.starts import Start
+from tidebook.clients.watch import Watch
 from tidebook.messages import addresses, frames
 from tidebook.messages.catalog import EVENTS, Event, Query, Reply
 from tidebook.messages.codes import Code
@@ -83,6 +84,7 @@ class Feed:
         self._call = call
         self._endpoint = endpoint
         self._sockets: set[zmq.asyncio.Socket] = set()
+        self._fetching: set[asyncio.Task[Any]] = set()
         self._closed = False
 
     def close(self) -> None:
@@ -90,7 +92,14 @@ class Feed:
         for socket in self._sockets:
             socket.close()
 
-    async def until_closed(self, items: AsyncGenerator[R, None]) -> AsyncGenerator[R, None]:
+    async def wait_closed(self) -> None:
+        if self._fetching:
+            await asyncio.wait(self._fetching)
+
+    def watch(self, items: AsyncGenerator[R, None]) -> Watch[R]:
+        return Watch(self._until_closed(items), self._fetching)
+
+    async def _until_closed(self, items: AsyncGenerator[R, None]) -> AsyncGenerator[R, None]:
         with suppress(Closed):
             async with aclosing(items):
                 async for item in items:

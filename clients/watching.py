@@ -7,10 +7,12 @@ from contextlib import aclosing
 from typing import TypeVar
 
 from tidebook.clients.books import LocalBook
+from tidebook.clients.errors import Rejected
 from tidebook.clients.feed import Feed
 from tidebook.clients.markets import Market
 from tidebook.clients.models import OrderBook
 from tidebook.clients.starts import Start
+from tidebook.messages.codes import Code
 from tidebook.messages.markets import GetMarket, MarketInfo
 from tidebook.messages.orders import BookName, OrderChanged, Traded
 from tidebook.messages.perpetuals import PositionChanged
@@ -44,6 +46,8 @@ async def each(
 ) -> AsyncGenerator[R, None]:
     """The events of one kind that are about `account`. A trade is about nobody in particular."""
     market = Market(await feed.ask(address, GetMarket(), MarketInfo))
+    if kind is PositionChanged and market.type == "spot":
+        raise Rejected.of(Code.UNSUPPORTED, f"{market.symbol} is a pair, and has no positions.")
     async with aclosing(feed.follow(address, start)) as commits:
         async for batch in commits:
             for event in batch.events:

@@ -1,6 +1,7 @@
 """A client leaves nothing behind, and never keeps a program from ending."""
 
 import asyncio
+import gc
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ from tidebook.messages.orders import OrderChanged
 BID = ("ETH/USDT", "limit", "buy", 1, 10)
 
 PRELUDE = """
-import asyncio, gc, sys, threading, zmq
+import asyncio, contextlib, gc, sys, threading, zmq
 from tidebook.clients import AsyncClient, Client, Key
 endpoint, key, symbol = sys.argv[1], Key.dev(0), "ETH/USDT"
 """
@@ -25,6 +26,9 @@ async def main():
         await anext(books)
         await client.create_order(symbol, "limit", "buy", 1, 1)
         await anext(books), await anext(orders)
+        trades = client.watch_trades(symbol)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(anext(trades), 0.2)
     assert asyncio.all_tasks() == {asyncio.current_task()}
     with Client(endpoint, key) as blocking:
         blocking.cancel_all_orders()
@@ -78,6 +82,16 @@ async def test_closing_ends_a_waiting_watch(async_venue):
     assert [await seen.get(), await seen.get()] == ["pending", "new"]
     await client.close()
     assert await watcher == "ended"
+
+
+async def test_a_watch_that_is_dropped_while_it_waits_leaves_no_task(async_venue):
+    client, before = async_venue.twin(async_venue.trader()), asyncio.all_tasks()
+    trades = client.watch_trades("ETH/USDT")
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(anext(trades), 0.2)
+    del trades
+    gc.collect()
+    assert not (await asyncio.wait(asyncio.all_tasks() - before, timeout=60))[1]
 
 
 async def test_a_call_that_closing_cuts_short_can_be_retried(async_venue):

@@ -184,3 +184,20 @@ async def test_a_watch_refuses_bad_arguments(async_venue):
     for watch in (client.watch_trades, client.watch_order_book, client.watch_events):
         with pytest.raises(Rejected, match="UNKNOWN_SYMBOL"):
             await anext(watch("NO/SUCH"))
+
+
+async def test_a_watch_goes_on_after_a_wait_for_it_has_timed_out(async_venue):
+    symbol, base = async_venue.pair()
+    alice = async_venue.trader(base)
+    orders = async_venue.twin(alice).watch_orders(symbol)
+    alice.deposit(symbol, base, 3)
+    for price in (101, 102, 103):
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(anext(orders), 0.05)
+        alice.create_order(symbol, "limit", "sell", 1, price)
+        assert (await anext(orders)).price == price
+
+
+async def test_a_pair_has_no_positions_to_watch(async_venue):
+    with pytest.raises(Rejected, match="UNSUPPORTED"):
+        await anext(async_venue.twin(async_venue.trader()).watch_positions("ETH/USDT"))

@@ -46,6 +46,8 @@ class Session:
         self.network: NetworkInfo | None = None
         self.markets: dict[str, Market] = {}
         self.approved: set[tuple[str, str]] = set()
+        self._unapproved: dict[str, set[str]] = {}
+        """By market, the tokens whose approval has failed."""
         self._tokens: dict[str, Scale] = {}
         self._joined: set[str] = set()
 
@@ -92,7 +94,14 @@ class Session:
     def send(self, target: str, command: Command, nonce: int | None = None) -> Steps[Reply]:
         yield Turn(target)
         yield from self.connect()
+        unapproved = sorted(self._unapproved.get(target, ()))
         reply = yield self.sign(target, command, nonce)
+        if unapproved and isinstance(reply, Refusal) and reply.code is Code.INSUFFICIENT_FUNDS:
+            # The command has waited for a token that was down, so that may be back.
+            for token in unapproved:
+                yield from self._approve(target, token)
+            if any((target, token) in self.approved for token in unapproved):
+                reply = yield self.sign(target, command, nonce)
         code = reply.code if isinstance(reply, Refusal) else None
         if code is Code.INSUFFICIENT_FUNDS:
             # Another client of this account may have lowered an allowance.
@@ -146,7 +155,10 @@ class Session:
         if isinstance(reply, Wallet) and reply.allowance < max(reply.balance, 2**127):
             yield from self.connect()
             reply = yield self.sign(target, Approve(spender, limits.MAX_AMOUNT))
-        if not isinstance(reply, Refusal):
+        if isinstance(reply, Refusal):
+            self._unapproved.setdefault(market, set()).add(token)
+        else:
+            self._unapproved.get(market, set()).discard(token)
             self.approved.add((market, token))
 
 

@@ -127,3 +127,17 @@ def test_a_client_learns_that_another_network_answers_at_its_endpoint(venue, sma
             client.close()
             assert refusal(client.create_order, *BID) == "BAD_SIGNATURE"
             assert client.create_order(*BID).id == 1
+
+
+def test_an_order_that_could_not_be_approved_for_succeeds_once_its_token_is_back(small_config):
+    with LocalNetwork(small_config, nodes=2) as net, ThreadPoolExecutor() as threads:
+        alice, reader = (Client(net.endpoints[1], Key.dev(0), timeout=55) for _ in range(2))
+        with alice, reader:
+            alice.deposit("ETH/USDT", "ETH", 1)
+            net.kill(0)
+            placing = threads.submit(alice.create_order, *BID)
+            while not reader.fetch_open_orders("ETH/USDT"):
+                assert not placing.done(), placing.exception()
+            net.restart(0)
+            assert placing.result().status == "new"
+            assert reader.fetch_open_orders("ETH/USDT") == [placing.result()]

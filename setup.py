@@ -25,7 +25,11 @@ FLAGS = ["-O2", "-flto=auto", "-fno-plt"] if USES_GCC else []
 
 
 def extensions() -> list[Extension]:
-    if "bdist_wheel" not in sys.argv or os.environ.get("TIDEBOOK_PLAIN") == "1":
+    if "bdist_wheel" not in sys.argv:
+        return []
+    # Not for other commands, which may run while a wheel is being built in the same clone.
+    remove_compiled()
+    if os.environ.get("TIDEBOOK_PLAIN") == "1":
         return []
     shutil.rmtree(TREE, ignore_errors=True)
     for folder in ("messages", "actors"):
@@ -87,5 +91,4 @@ def remove_compiled() -> None:
         library.unlink()
 
 
-remove_compiled()
 setup(ext_modules=extensions(), cmdclass={"build_ext": AllOrNothing})

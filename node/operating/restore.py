@@ -42,7 +42,10 @@ def restore(path: Path, folder: Path, only_node: int | None = None) -> AuditRepo
         genesis = backup.genesis()
         try:
             founding = _prepare(folder, genesis, only_node)
-            _fill(folder, founding, backup, _shares(backup, founding, only_node))
+            shares = _shares(backup, founding, only_node)
+            if not (folder / RESTORING).exists():
+                _check_vacant(folder, backup, shares)
+            _fill(folder, founding, backup, shares)
         except OSError as error:
             message = f"{folder} cannot be written: {error.strerror}."
             raise TidebookError("DISK_ERROR", message) from None
@@ -69,13 +72,22 @@ def _prepare(folder: Path, genesis: Genesis, only_node: int | None) -> Founding:
         raise _occupied(f"{folder} holds another network")
     if founding.replicated and only_node is not None:
         raise TidebookError("BAD_PARAMETER", "A replicated journal is restored whole, and once.")
-    if not (folder / RESTORING).exists():
-        with open_stored(folder) as archive:
-            for address in archive.addresses():
-                with closing(archive.reader(address)) as journal:
-                    if journal.head():
-                        raise _occupied(f"The network in {folder} has records of {address}")
     return founding
+
+
+def _check_vacant(folder: Path, backup: Backup, shares: dict[int, list[str]]) -> None:
+    """Other nodes that share the folder may have been restored from this backup already."""
+    others = set(backup.addresses()).difference(*shares.values())
+    with open_stored(folder) as archive:
+        for address in archive.addresses():
+            with closing(archive.reader(address)) as journal:
+                last = _last_record(journal)
+            if last and not (address in others and last == _last_record(backup.reader(address))):
+                raise _occupied(f"The network in {folder} has records of {address}")
+
+
+def _last_record(journal: JournalReader) -> list[bytes]:
+    return journal.read(max(journal.head() - 1, 0), 1)
 
 
 def _shares(backup: Backup, founding: Founding, only_node: int | None) -> dict[int, list[str]]:

@@ -213,6 +213,20 @@ def test_a_network_moves_to_the_replicated_journal_and_is_backed_up_there(traded
             load_node(folder, 0, False)
 
 
+def test_nodes_that_share_a_folder_can_be_restored_one_by_one(traded, tmp_path):
+    data, backup, report = traded
+    for index in range(3):
+        run("restore", backup, "--data", tmp_path, "--index", index)
+    assert ask("audit", "--data", tmp_path) == report
+    with pytest.raises(TidebookError, match="overwrites nothing"):
+        run("restore", backup, "--data", tmp_path, "--index", 1)
+
+    newer = shutil.copytree(data, tmp_path / "newer")
+    shutil.rmtree(newer / "node-1")
+    with pytest.raises(TidebookError, match="overwrites nothing"):
+        run("restore", backup, "--data", newer, "--index", 1)
+
+
 def test_a_restore_that_is_cut_short_blocks_the_network_until_it_is_finished(
     traded, tmp_path, monkeypatch
 ):

@@ -4,6 +4,7 @@ from tidebook.clients.async_client import AsyncClient
 from tidebook.clients.calls import Prepared
 from tidebook.clients.client import Client
 from tidebook.clients.errors import OutcomeUnknown, Rejected
+from tidebook.clients.key_files import read_key
 from tidebook.clients.keys import Key
 from tidebook.clients.markets import Market
 from tidebook.clients.models import (
@@ -40,4 +41,5 @@ __all__ = [
     "Ticker",
     "TidebookError",
     "Trade",
+    "read_key",
 ]

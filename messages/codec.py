@@ -10,6 +10,7 @@ import msgpack
 import msgspec
 
 from tidebook.messages import limits
+from tidebook.messages.paths import with_field_name
 
 T = TypeVar("T")
 
@@ -47,6 +48,7 @@ class Decoder(Generic[T]):
 
     def decode(self, data: bytes) -> T:
         value: T
+        plain = None
         try:
             try:
                 value = self._direct.decode(data)
@@ -57,6 +59,8 @@ class Decoder(Generic[T]):
                 _skimmer.decode(data)
                 plain = msgpack.unpackb(data, ext_hook=self._read_extension)
                 value = msgspec.convert([plain], self._box, builtin_types=(bytes,)).value
+        except msgspec.ValidationError as error:
+            raise Malformed(with_field_name(str(error), data, plain is not None)[:200]) from None
         except (msgspec.MsgspecError, ValueError, TypeError, RecursionError) as error:
             raise Malformed(str(error)[:200] or "not msgpack") from None
         return value

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import textwrap
+from dataclasses import fields
 from pathlib import Path
 from typing import get_args
 
@@ -11,7 +12,7 @@ import pytest
 
 from tests import reference_page
 from tests.clients.test_client_methods import public_methods
-from tidebook.clients import AsyncClient
+from tidebook.clients import AsyncClient, FundingRate, Order, Position, Ticker, Trade
 from tidebook.clients.operations.terms import OrderOptions
 from tidebook.messages import catalog
 
@@ -40,6 +41,12 @@ def test_an_example_runs(code, tmp_path):
 def test_the_manual_names_every_method_and_order_option():
     named = set(re.findall(r"[`.](\w+)[(`]", (ROOT / "docs/client.md").read_text("utf-8")))
     assert (public_methods(AsyncClient) | set(OrderOptions.__annotations__)) - named == set()
+
+
+@pytest.mark.parametrize("model", [Order, Trade, Position, FundingRate, Ticker])
+def test_the_manual_lists_a_results_fields(model):
+    names = ", ".join(f"`{field.name}`" for field in fields(model))
+    assert f"| `{model.__name__}` | {names} |" in (ROOT / "docs/client.md").read_text("utf-8")
 
 
 def test_the_page_of_messages_is_current():

@@ -5,6 +5,7 @@ from uuid import UUID
 
 from tidebook.clients.arguments import word
 from tidebook.clients.errors import Rejected
+from tidebook.clients.files.wording import plain_name, suggestion
 from tidebook.clients.markets import RATES, Market
 from tidebook.clients.session import AccountLike, milliseconds, optional_key
 from tidebook.messages.codes import Code
@@ -72,7 +73,7 @@ def place_order(
     special = {name: given.pop(name) for name in own.__annotations__ if name in given}
     for name, value in given.items():
         if name not in CommonOptions.__annotations__ and value is not False:
-            raise Rejected.of(Code.MALFORMED, f"An order on {market.symbol} has no option {name}.")
+            raise _no_such_option(market, str(name), own)
     extras: SpotOptions | MarginOptions | None = None
     if special:
         spot = market.type == "spot"
@@ -123,6 +124,14 @@ def label(value: object, name: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | UUID):
         raise Rejected.of(Code.MALFORMED, f"The {name} is text, not {type(value).__name__}.")
     return str(value)
+
+
+def _no_such_option(market: Market, name: str, own: type) -> Rejected:
+    advice = suggestion(name, [*CommonOptions.__annotations__, *own.__annotations__])
+    if plain_name(name) in ("post_only", "postonly"):
+        advice = 'Use time_in_force="PO".'
+    detail = f"An order on {market.symbol} has no option {name:.80}. {advice}"
+    return Rejected.of(Code.MALFORMED, detail)
 
 
 def _spot_options(market: Market, side: str, given: dict[str, Any]) -> SpotOptions:

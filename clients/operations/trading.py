@@ -9,6 +9,7 @@ from tidebook.clients.calls import Steps, Turn
 from tidebook.clients.errors import Rejected
 from tidebook.clients.markets import Market
 from tidebook.clients.models import Order, Results
+from tidebook.clients.operations.rejections import rejection
 from tidebook.clients.operations.terms import OrderOptions, label, place_order, tokens_spent
 from tidebook.clients.session import Session, ask, expect, market_symbols, milliseconds
 from tidebook.messages import limits
@@ -26,6 +27,7 @@ Builder: TypeAlias = Callable[[Market], Entry]
 """Makes one entry of a list, or raises `Rejected`."""
 
 _ENTRY = Decoder[Entry](Entry)
+_NOT_A_MAPPING = object()
 
 
 def create_order(
@@ -101,10 +103,9 @@ def create_orders(
     """
     old = [instance(order, Order, "order to cancel") for order in several(cancel, "cancels")]
     entries: list[tuple[object, Builder]] = [(o.symbol, partial(_cancel, o.id, None)) for o in old]
-    entries += [
-        (order.get("symbol") if isinstance(order, Mapping) else None, partial(_place, order))
-        for order in several(orders, "orders")
-    ]
+    for order in several(orders, "orders"):
+        symbol = order.get("symbol") if isinstance(order, Mapping) else _NOT_A_MAPPING
+        entries.append((symbol, partial(_place, order)))
     return (yield from _run_list(session, entries))
 
 
@@ -137,10 +138,13 @@ def cancel_all_orders(session: Session, symbol: str | None = None) -> Steps[list
     return canceled
 
 
-def cancel_all_orders_after(session: Session, timeout: Number, symbol: str) -> Steps[int | None]:
-    """Arm the dead-man switch for `timeout` seconds; 0 turns it off. Returns its due time."""
+def cancel_all_orders_after(session: Session, symbol: str, *, seconds: Number) -> Steps[int | None]:
+    """Arm the dead-man switch; 0 turns it off. Returns its due time.
+
+    `seconds` must be named, as ccxt's method of this name takes milliseconds.
+    """
     market = yield from session.turn_at(symbol)
-    command = wire.SetDeadManSwitch(milliseconds(timeout, "timeout"))
+    command = wire.SetDeadManSwitch(milliseconds(seconds, "timeout"))
     armed = yield from session.command(market.address, command, wire.DeadManSwitchSet)
     return armed.fires_at_ms or None
 
@@ -165,6 +169,8 @@ def _run_list(session: Session, entries: list[tuple[object, Builder]]) -> Steps[
     found: dict[int, Order | Rejected] = {}
     for place, (symbol, _) in enumerate(entries):
         try:
+            if symbol is _NOT_A_MAPPING:
+                raise Rejected.of(Code.MALFORMED, "An order is a dict of create_order's arguments.")
             by_symbol.setdefault(symbol_text(symbol), []).append(place)
         except Rejected as rejected:
             found[place] = rejected
@@ -232,7 +238,7 @@ def _result(market: Market, reply: Reply) -> Order | Rejected:
         return Rejected.by(reply)
     order = expect(reply, wire.OrderChanged)
     if order.status == "rejected" and order.reason is not None:
-        return Rejected.of(order.reason)
+        return rejection(market, order, order.reason)
     return Order.of(market, order)
 
 

@@ -47,7 +47,7 @@ async def serve_dashboard(endpoints: list[str], key: Key | None, port: int) -> A
             await web.TCPSite(runner, _LOOPBACK, port).start()
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno else error
-            message = f"The dashboard cannot listen on port {port}: {reason}. Choose another port."
+            message = f"Cannot listen on port {port}: {reason}. Choose another dashboard port."
             raise TidebookError("PORT_IN_USE", message) from None
         yield f"http://{_LOOPBACK}:{runner.addresses[0][1]}"
 

@@ -4,7 +4,7 @@ import io
 import signal
 import sys
 from collections.abc import Callable
-from typing import Final
+from typing import Annotated, Final
 
 import typer
 
@@ -25,7 +25,7 @@ from tidebook.node.cli import (
     up,
 )
 from tidebook.node.cli.advice import with_advice
-from tidebook.node.cli.output import warn
+from tidebook.node.cli.output import say, warn
 
 # In the order of the help. A function is a command, and a `Typer` is a group of them.
 _COMMANDS: Final[list[tuple[str, Callable[..., None] | typer.Typer]]] = [
@@ -72,6 +72,23 @@ for _name, _command in _COMMANDS:
         app.add_typer(_command, name=_name)
     else:
         app.command(_name)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"tidebook {version('tidebook')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

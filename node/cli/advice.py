@@ -42,7 +42,7 @@ _ADVICE: Final = {
     "POST_ONLY_MARKET": "Add --tif PO.",
     "MARKET_ORDER_IN_AUCTION": "Give a price, and leave out --market.",
     "NO_LIQUIDITY": "See `tidebook book`, or place a limit order.",
-    "BAD_EXPIRY": "Change --expires-in. Unless the market says otherwise, it is 61 s to 30 days.",
+    "BAD_EXPIRY": "Change --expires-in.",
     "TOO_MANY_ORDERS": "Cancel some with `tidebook cancel`.",
     "INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE": _MARGIN,
     "INSUFFICIENT_MARGIN_FOR_INDEX_PRICE": _MARGIN,

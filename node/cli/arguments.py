@@ -1,12 +1,23 @@
 """Arguments that several commands take."""
 
+import re
 from collections.abc import Callable
-from typing import Annotated, Any, get_args
+from decimal import Decimal
+from typing import Annotated, Any, Final, get_args
 
 import typer
 
 from tidebook.messages import limits
 from tidebook.messages.orders import BookName, Side
+
+_SPAN: Final = re.compile(r"\+?([0-9]{1,12}(?:\.[0-9]{1,9})?)([smhdw]?)")
+_SECONDS: Final = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+
+
+def seconds_in(span: str) -> Decimal:
+    if (match := _SPAN.fullmatch(span)) is None:
+        raise typer.BadParameter("Write the span like 90s, 15m, 8h, 2d or 1w.")
+    return Decimal(match[1]) * _SECONDS[match[2]]
 
 
 def one_of(literal: Any) -> Callable[[str], str]:

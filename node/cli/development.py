@@ -1,8 +1,6 @@
 """`tidebook faucet` and `tidebook time`, which control a development network."""
 
-import re
-from decimal import Decimal
-from typing import Annotated, Final
+from typing import Annotated
 
 import typer
 
@@ -10,13 +8,10 @@ from tidebook.clients import Client, Key
 from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.units import to_decimal
-from tidebook.node.cli.arguments import Amount, Token
+from tidebook.node.cli.arguments import Amount, Token, seconds_in
 from tidebook.node.cli.invocation import Invocation, reading, signing
 from tidebook.node.cli.options import reach
 from tidebook.node.cli.output import moment
-
-_SPAN: Final = re.compile(r"\+?([0-9]{1,12}(?:\.[0-9]{1,9})?)([smhdw]?)")
-_SECONDS: Final = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
 
 
 @signing
@@ -54,10 +49,9 @@ def time(
     Example: tidebook time 8h
     """
     if span is not None:
-        if (match := _SPAN.fullmatch(span)) is None:
-            raise typer.BadParameter("Write the span like 90s, 15m, 8h, 2d or 1w.")
+        seconds = seconds_in(span)
         with _as_admin(run, "time travel") as admin:
-            admin.advance_time(Decimal(match[1]) * _SECONDS[match[2]])
+            admin.advance_time(seconds)
     now_ms = run.reader.fetch_time()
     run.report({"time_ms": now_ms}, moment(now_ms))
 

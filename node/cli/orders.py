@@ -6,7 +6,16 @@ import typer
 
 from tidebook.clients import Order
 from tidebook.messages.orders import OrderKind, SelfTradeMode, TimeInForce
-from tidebook.node.cli.arguments import AnySymbol, Limit, Of, SideWord, Subaccount, Symbol, one_of
+from tidebook.node.cli.arguments import (
+    AnySymbol,
+    Limit,
+    Of,
+    SideWord,
+    Subaccount,
+    Symbol,
+    one_of,
+    seconds_in,
+)
 from tidebook.node.cli.invocation import Invocation, signing
 
 _COLUMNS: Final = ("id", "symbol", "side", "type", "price", "amount", "filled", "cost", "status")
@@ -45,7 +54,7 @@ def order(
     ] = "cancel_taker",
     client_id: Annotated[str | None, typer.Option(metavar="TEXT", help="Your name for it.")] = None,
     expires_in: Annotated[
-        str | None, typer.Option(metavar="SECONDS", help="How long it may rest.")
+        str | None, typer.Option(metavar="SPAN", help="How long it may rest, such as 90s or 8h.")
     ] = None,
     leverage: Annotated[str | None, typer.Option(metavar="X", help="On a perpetual.")] = None,
     margin: Annotated[
@@ -92,7 +101,7 @@ def order(
         time_in_force=tif,
         stp=stp,
         client_id=client_id,
-        expires_in=expires_in,
+        expires_in=None if expires_in is None else seconds_in(expires_in),
         **perpetual_only,
     )
     _show(run, placed, [placed])

@@ -154,7 +154,8 @@ def _announce(network: "LocalNetwork", dashboard: str | None, json: bool, is_kep
     genesis = read_founding(network.data).genesis
     decimals = {token.symbol: token.decimals for token in genesis.tokens}
     funds = {token: from_atoms(atoms, decimals[token]) for token, _, atoms in genesis.wallets}
-    markets = [market.symbol for market in genesis.markets]
+    with network.client() as client:
+        markets = [market.symbol for market in client.fetch_markets()]
     accounts = [Key.dev(index).public.hex() for index in range(DEV_ACCOUNTS)]
     admin = Key.dev(DEV_ADMIN).public.hex()
     if json:

@@ -47,8 +47,10 @@ class LocalNetwork:
         port: int | None = None,
         host: str = LOOPBACK,
     ) -> None:
-        if nodes is not None and not 1 <= nodes <= MAX_NODES:
+        if nodes is not None and not (isinstance(nodes, int) and 1 <= nodes <= MAX_NODES):
             raise TidebookError("BAD_PARAMETER", f"A local network has 1 to {MAX_NODES} nodes.")
+        if not isinstance(config, str | os.PathLike | Config | None):
+            raise TidebookError("BAD_PARAMETER", "The config is the path of a TOML file.")
         self._config = config if isinstance(config, Config) else load_config(config)
         if not self._config.dev:
             message = "A local network needs dev = true. For a real one, use `tidebook init`."
@@ -205,6 +207,6 @@ class LocalNetwork:
 def _key(account: int | Key) -> Key:
     if isinstance(account, Key):
         return account
-    if not 0 <= account < DEV_ACCOUNTS:
+    if not (isinstance(account, int) and 0 <= account < DEV_ACCOUNTS):
         raise TidebookError("BAD_PARAMETER", f"Development accounts are 0 to {DEV_ACCOUNTS - 1}.")
     return Key.dev(account)

@@ -68,8 +68,11 @@ class Directory:
 
     def why_unreachable(self, address: str) -> Refusal:
         if self.complete and address not in self.placement:
-            name = addresses.symbol_of(address) or address
-            return Refusal(Code.UNKNOWN_SYMBOL, f"This network has no {name}.")
+            symbol = addresses.symbol_of(address)
+            if address in (addresses.market(symbol), addresses.token(symbol)):
+                return Refusal(Code.UNKNOWN_SYMBOL, f"This network has no {symbol}.")
+            detail = f"No actor has the address {address}. One is like market:ETH/USDT."
+            return Refusal(Code.UNKNOWN_SYMBOL, detail)
         return Refusal(Code.UNAVAILABLE, f"No running node hosts {address}.")
 
     def nodes(self, own: list[ActorStatus], now: float) -> list[NodeStatus]:

@@ -58,6 +58,37 @@ def test_a_bad_order_is_refused_with_its_code(venue, changes, code):
     assert alice.fetch_open_orders("ETH/USDT") == []
 
 
+@pytest.mark.parametrize(
+    ("kind", "changes", "words"),
+    [
+        ("pair", {"price": None}, "A limit order needs a price."),
+        ("pair", {"amount": None}, "An order needs an amount above zero."),
+        ("pair", {"price": "1.3"}, "The price 1.3 is not a multiple of the tick, 0.25."),
+        ("pair", {"amount": "1.2"}, "The amount 1.2 is not a multiple of the lot, 0.5."),
+        ("pair", {"expires_in": 60}, "more than 60 s and at most 2,592,000 s ahead."),
+        ("pair", {"expires_at": 1.5}, "PlaceOrder.expires_at_ms: Expected `int | null`"),
+        ("pair", {"amount": 1_000, "expires_at": 1.5}, "PlaceOrder.expires_at_ms: Expected"),
+        ("pair", {"post_only": True}, 'Use time_in_force="PO".'),
+        ("pair", {"clientid": "a"}, "Did you mean 'client_id'?"),
+        ("perpetual", {"reduce_only": "false"}, "MarginOptions.reduce_only: Expected `bool`"),
+        ("perpetual", {"leverage": 50}, "The initial margin is 10%."),
+        ("perpetual", {"trigger_price": 90}, "A trigger price needs a kind"),
+    ],
+)
+def test_a_refusal_names_the_argument_and_the_rule(venue, kind, changes, words):
+    symbol = venue.pair(tick="0.25", lot="0.5")[0] if kind == "pair" else venue.perpetual()
+    with pytest.raises(Rejected) as caught:
+        venue.trader().create_order(**{**entry(symbol, "buy", 1, 100), **changes})
+    assert words in caught.value.message
+
+
+def test_an_order_in_a_list_is_a_mapping_and_an_address_is_not_a_symbol(venue):
+    alice = venue.trader()
+    [result] = alice.create_orders([("ETH/USDT", "limit", "sell", 1, 2000)])
+    assert result.code == "MALFORMED"
+    assert "like market:ETH/USDT" in alice.send(Prepared("ETH/USDT", GetNetwork())).detail
+
+
 def test_a_client_id_may_be_a_number_or_a_uuid(venue):
     alice = venue.trader()
     for name in (0, uuid.uuid4()):

@@ -86,7 +86,7 @@ def trading(venue, admin, new):
 
     doomed = a.create_order(symbol, "limit", "sell", 1, 100)
     before = a.fetch_time()
-    assert a.cancel_all_orders_after(600, symbol) >= before + 600_000
+    assert a.cancel_all_orders_after(symbol, seconds=600) >= before + 600_000
     admin.advance_time(600)
     assert a.fetch_time() >= before + 600_000
     assert a.fetch_order(doomed.id, symbol).reason == "DEAD_MAN_SWITCH"

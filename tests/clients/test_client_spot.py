@@ -131,7 +131,8 @@ def test_a_revert_undoes_only_its_own_market_s_part_of_a_list(venue):
     orders = [entry(one, "buy", 1, 2), entry(two, "buy", 1, 2), entry(one, "buy", 500, 2)]
     results = alice.create_orders([*orders, entry("NO/SUCH", "buy", 1, 1), None], cancel=[old])
     poor, unknown = ("rejected", "INSUFFICIENT_FUNDS"), ("rejected", "UNKNOWN_SYMBOL")
-    assert outcomes(results) == [poor, poor, ("new", None), poor, unknown, unknown]
+    malformed = ("rejected", "MALFORMED")
+    assert outcomes(results) == [poor, poor, ("new", None), poor, unknown, malformed]
     assert not results.atomic
     assert alice.fetch_open_orders(one) == [old]
 

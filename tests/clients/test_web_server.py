@@ -131,7 +131,7 @@ async def test_with_no_key_it_only_reads(net):
 
 
 async def test_a_port_in_use_is_an_error_for_people(net, site):
-    with pytest.raises(TidebookError, match="Choose another port"):
+    with pytest.raises(TidebookError, match="Choose another dashboard port"):
         async with serve_dashboard(net.endpoints, None, URL(site[0]).port):
             pass
 

@@ -4,11 +4,14 @@ import signal
 import socket
 import sqlite3
 from contextlib import closing
+from importlib.metadata import version
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from tests.node.command_line import Shell
+from tidebook.clients import Client, Key
+from tidebook.messages.errors import TidebookError
 from tidebook.node import LocalNetwork
 from tidebook.node.journal.sqlite import file_name
 
@@ -40,6 +43,8 @@ def test_up_outlives_a_killed_node_and_keeps_its_data(tmp_path):
         assert len(started["accounts"]) == 10
         sh = Shell(started["endpoints"][0])
         sh.text("order ETH/USDT sell 1 2000")
+        with Client(started["endpoints"], Key.dev(10)) as admin:
+            admin.create_market("ETH/BTC", tick="0.0001", lot="0.01")
         assert sh.json("audit")["ok"]
 
         os.kill(started["pids"][1], signal.SIGKILL)
@@ -50,6 +55,7 @@ def test_up_outlives_a_killed_node_and_keeps_its_data(tmp_path):
 
     with Shell().process("up --port 0 --json --data", tmp_path) as up:
         started = json.loads(up.stdout.readline())
+        assert "ETH/BTC" in started["markets"]
         assert Shell(started["endpoints"][1]).json("book ETH/USDT")["asks"] == [["2000", "1"]]
         for pid in started["pids"]:
             os.kill(pid, signal.SIGKILL)
@@ -112,3 +118,13 @@ def test_a_running_replicated_network_is_audited_by_endpoint(tmp_path):
 
 def test_audit_does_not_pass_a_folder_with_no_network(tmp_path):
     assert "NO_NETWORK" in Shell().refusal("audit --data", tmp_path)
+
+
+def test_the_version_is_the_installed_one():
+    assert Shell().text("--version") == f"tidebook {version('tidebook')}\n"
+
+
+@pytest.mark.parametrize("options", [{"nodes": "2"}, {"nodes": 0}, {"config": {"dev": True}}])
+def test_a_local_network_is_not_made_from_bad_options(options):
+    with pytest.raises(TidebookError, match="BAD_PARAMETER"):
+        LocalNetwork(**options)

@@ -102,7 +102,7 @@ def test_a_position_follows_the_index(sh):
 
 
 def test_time_travel_expires_an_order(sh, pair):
-    sh.text(f"order {pair} sell 1 30 --expires-in 3600")
+    sh.text(f"order {pair} sell 1 30 --expires-in 1h")
     before = sh.json("time")["time_ms"]
     assert sh.json("time 1.5h")["time_ms"] >= before + 5_400_000
     assert [order["status"] for order in sh.json(f"orders {pair} --closed")] == ["expired"]

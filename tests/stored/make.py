@@ -49,7 +49,7 @@ def kill_mid_flight(net):
     )
     for client in bob, dave:
         client.fetch_market(PAIR)
-        client.cancel_all_orders_after(0, PAIR)
+        client.cancel_all_orders_after(PAIR, seconds=0)
     net.kill(0)
     with suppress(OutcomeUnknown):
         bob.withdraw(PAIR, "ETH", "19")

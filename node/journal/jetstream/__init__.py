@@ -7,5 +7,5 @@ from tidebook.messages.errors import TidebookError
 if find_spec("nats") is None:
     raise TidebookError(
         "EXTRA_MISSING",
-        "The replicated journal needs NATS. Install Tidebook with its `cluster` extra.",
+        "The replicated journal needs NATS. In Tidebook's clone: pip install '.[cluster]'",
     )

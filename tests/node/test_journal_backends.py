@@ -315,4 +315,4 @@ LocalNetwork(replicated=True).start()
     command = [sys.executable, "-P", "-c", script, tmp_path]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.stdout == "embedded works\n"
-    assert "`cluster` extra" in result.stderr.splitlines()[-1]
+    assert "pip install '.[cluster]'" in result.stderr.splitlines()[-1]

@@ -1,9 +1,7 @@
 """An open order. It is also a link in its price level's queue, and in its account's list."""
 
-from msgspec.structs import astuple
-
 from tidebook.actors.book.balance import Balance
-from tidebook.actors.native import ORDER_CHANGED, Boxed
+from tidebook.actors.native import FIELDS_OF, ORDER_CHANGED, Boxed
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import (
     MarginOptions,
@@ -50,10 +48,8 @@ class Order:
     def __init__(
         self, order_id: int, terms: PlaceOrder, funds: Balance, nonce: int, now_ms: Boxed
     ) -> None:
-        # One call, as compiled code pays dearly for each field that it reads from a record.
-        side, kind, amount, price, in_force, _, client_id, options, source, in_ms, at_ms = astuple(
-            terms
-        )
+        fields = FIELDS_OF(terms)
+        side, kind, amount, price, in_force, _, client_id, options, source, in_ms, at_ms = fields
         self.id: Boxed = order_id
         self.funds = funds
         self.nonce = nonce

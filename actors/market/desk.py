@@ -10,6 +10,7 @@ from tidebook.actors.market.custody import Custody
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result, cancel, makes_order, run_entry
 from tidebook.actors.market.parking import Parked, Parking
+from tidebook.actors.market.slip import Slip
 from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, REFUSAL
 from tidebook.actors.states import CreditDeposit
 from tidebook.messages import limits
@@ -44,9 +45,9 @@ class Desk:
         self.custody = Custody(engine)
         self.next_order_id = 1
 
-    def take(self, request_id: bytes, request: Request, command: Command) -> Reply | None:
-        """`command` is the request's own. None if the reply comes later."""
-        account = request.account
+    def take(self, request_id: bytes, slip: Slip) -> Reply | None:
+        """None if the reply comes later."""
+        request, account, command = slip.request, slip.account, slip.command
         if self.parking.queues and account in self.parking.queues:
             return self._take_behind_others(request_id, request)
         engine = self._engine
@@ -57,13 +58,13 @@ class Desk:
         # transaction.
         if type(command) is PLACE_ORDER:
             new_orders = 1
-            reply = self.check(request, True) or engine.place(request, command, self.next_order_id)
+            reply = self.check(slip, True) or engine.place(slip, command, self.next_order_id)
         elif type(command) is CANCEL_ORDER:
             new_orders = 0
-            reply = self.check(request, False) or cancel(engine, account, command)
+            reply = self.check(slip, False) or cancel(engine, account, command)
         elif isinstance(command, ReduceOrder):
             new_orders = 0
-            reply = self.check(request, False) or run_entry(engine, request, command, 0)
+            reply = self.check(slip, False) or run_entry(engine, slip, command, 0)
         elif isinstance(command, Withdraw):
             return self._withdraw(request_id, request, command)
         else:
@@ -106,10 +107,10 @@ class Desk:
                 closed.append(self.parking.close(parked, pending, "canceled", reason))
         return closed
 
-    def check(self, request: Request, orders: bool) -> Refusal | None:
+    def check(self, slip: Slip, orders: bool) -> Refusal | None:
         """What reverts a request before it starts. `orders` says whether it makes new orders."""
         registry = self._context.registry
-        if request.signer is not None and (refusal := registry.check_signer(request)):
+        if slip.signer is not None and (refusal := registry.check_signer(slip.request)):
             return refusal
         if self._engine.is_halted():
             return Refusal(Code.MARKET_PAUSED)
@@ -117,10 +118,10 @@ class Desk:
             return None
         if self._engine.gates.new_orders_paused:
             return Refusal(Code.NEW_ORDERS_PAUSED)
-        if registry.nonce_floors and request.nonce < registry.nonce_floor(request.account):
-            floor = registry.nonce_floor(request.account)
+        if registry.nonce_floors and slip.nonce < registry.nonce_floor(slip.account):
+            floor = registry.nonce_floor(slip.account)
             return Refusal(Code.NONCE_TOO_LOW, f"The account's nonce floor is {floor}.")
-        if request.router is not None and request.router not in registry.routers:
+        if slip.router is not None and slip.router not in registry.routers:
             return Refusal(Code.UNKNOWN_ROUTER)
         return None
 
@@ -135,15 +136,15 @@ class Desk:
         entries = _entries_of(command)
         if not entries:
             return self._perform(request)
-        results = self._run_entries(request, entries, parked)
+        results = self._run_entries(Slip(request), entries, parked)
         if isinstance(results, Refusal):
             return results
         return Results(results) if isinstance(command, Batch) else results[0]
 
     def _run_entries(
-        self, request: Request, entries: list[Entry], parked: Parked | None
+        self, slip: Slip, entries: list[Entry], parked: Parked | None
     ) -> list[Result] | Refusal:
-        if refusal := self.check(request, _new_orders(request.command) > 0):
+        if refusal := self.check(slip, _new_orders(slip.command) > 0):
             return refusal
         order_id = self.next_order_id if parked is None else parked.first_order_id
         results: list[Result] = []
@@ -151,14 +152,14 @@ class Desk:
             is_new = makes_order(entry)
             pending = parked.orders.get(order_id) if parked is not None and is_new else None
             if pending is None or pending.status == "pending":
-                result = run_entry(self._engine, request, entry, order_id)
+                result = run_entry(self._engine, slip, entry, order_id)
                 if type(result) is REFUSAL:
                     return result
                 results.append(cast(Result, result))
             else:
                 results.append(pending)
                 if isinstance(entry, ReplaceOrder):
-                    self._cancel_replaced(request.account, entry)
+                    self._cancel_replaced(slip.account, entry)
             order_id += is_new
         return results
 
@@ -197,7 +198,7 @@ class Desk:
     def _take_behind_others(self, request_id: bytes, request: Request) -> Reply | None:
         command = request.command
         if only_cancels(command):
-            if refusal := self.check(request, False):
+            if refusal := self.check(Slip(request), False):
                 return refusal
             cancels = [entry for entry in _entries_of(command) if isinstance(entry, CancelOrder)]
             results = [self._cancel_at_once(request.account, entry) for entry in cancels]
@@ -243,7 +244,7 @@ class Desk:
             old = order.report(order.open_status(), None, None)
         if old is None or old.account != request.account:
             return None
-        return self._engine.replacement(request, old, entry)
+        return self._engine.replacement(Slip(request), old, entry)
 
     def _ask_for(self, parked: Parked, shortfall: list[tuple[int, int]]) -> None:
         parked.deposits += 1

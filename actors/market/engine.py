@@ -11,9 +11,9 @@ from tidebook.actors.context import Context
 from tidebook.actors.market.gates import Gates
 from tidebook.actors.market.ledger import Ledger
 from tidebook.actors.market.open_orders import OpenOrders
+from tidebook.actors.market.slip import Slip
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
-from tidebook.messages.envelope import Request
 from tidebook.messages.markets import Rules
 from tidebook.messages.orders import (
     BookName,
@@ -49,11 +49,11 @@ class Engine:
 
     # What each kind of market supplies.
 
-    def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+    def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
         """A `Refusal` undoes the whole request."""
         raise NotImplementedError
 
-    def replacement(self, request: Request, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+    def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
         raise NotImplementedError
 
     def funds_needed(self, order: Order) -> int:

@@ -12,6 +12,7 @@ from tidebook.actors.market import views
 from tidebook.actors.market.desk import Desk
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result
+from tidebook.actors.market.slip import Slip
 from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER
 from tidebook.actors.states import CreditDeposit, Followup, MarketState, RefundIfRefused
 from tidebook.actors.timers import DEAD_MAN_SWITCH, ORDER_EXPIRY, Timer
@@ -101,16 +102,17 @@ class Market(Actor):
     # Messages.
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
-        command = request.command
+        slip = Slip(request)
+        command = slip.command
         if (
             type(command) is PLACE_ORDER
             or type(command) is CANCEL_ORDER
             or isinstance(command, (Batch, ReduceOrder, ReplaceOrder, Deposit, Withdraw))
         ):
-            return self.desk.take(request_id, request, command)
+            return self.desk.take(request_id, slip)
         registry = self.context.registry
         if isinstance(command, CancelAll):
-            refusal = self.desk.check(request, False)
+            refusal = self.desk.check(slip, False)
             return refusal or Results(self.desk.cancel_all(request.account, None))
         if isinstance(command, SetDeadManSwitch):
             return registry.check_signer(request) or self._arm(request.account, command.timeout_ms)

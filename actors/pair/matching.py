@@ -9,6 +9,7 @@ from tidebook.actors.book.order import Order, millionths_up
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import Engine, replacing
+from tidebook.actors.market.slip import Slip
 from tidebook.actors.pair.pricing import Pricing
 from tidebook.actors.pair.settlement import (
     BASE,
@@ -21,7 +22,6 @@ from tidebook.actors.pair.settlement import (
 )
 from tidebook.actors.pair.walk import Walk, base_cap
 from tidebook.messages.codes import Code
-from tidebook.messages.envelope import Request
 from tidebook.messages.markets import AuctionMode, PairSpec
 from tidebook.messages.orders import OrderChanged, PlaceOrder, ReplaceOrder, SpotOptions, Status
 from tidebook.messages.outcomes import Refusal
@@ -44,21 +44,21 @@ class SpotEngine(Engine):
         self.continuous = mode in ("OFF", "LIVETRADING")
         self._closed_by_auction = mode in ("PAUSED", "MATCHING")
 
-    def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
-        order = Order(order_id, terms, _NO_FUNDS, request.nonce, self.context.stamp_ms)
+    def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+        order = Order(order_id, terms, _NO_FUNDS, slip.nonce, self.context.stamp_ms)
         given, options, slot = order.options, NO_OPTIONS, QUOTE if order.buys else BASE
         if given is not None:
             if not isinstance(given, SpotOptions):
                 return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
             options = given
             slot += EXTERNAL if given.external_funds else 0
-        order.funds = self.ledger.balance(request.account, slot)
+        order.funds = self.ledger.balance(slip.account, slot)
 
         code = (
             self.check_terms(order) if self.continuous else self._check_in_auction(order, options)
         )
         if code is None and given is not None:
-            code = self._check_options(request, order, options)
+            code = self._check_options(slip, order, options)
         if code is None and order.remaining == 0 and options.quote_amount == 0:
             code = Code.AMOUNT_PRECISION
         if code is not None:
@@ -68,7 +68,7 @@ class SpotEngine(Engine):
         crosses = order.type == "market" or (self.continuous and opposite.reaches(order.price))
         if given is None and not crosses and order.may_rest():
             return self._post(order)
-        return self._take(request, terms, order, options, opposite, crosses)
+        return self._take(slip, terms, order, options, opposite, crosses)
 
     def _post(self, order: Order) -> OrderChanged:
         """The common case, in which there is nothing to walk."""
@@ -80,7 +80,7 @@ class SpotEngine(Engine):
 
     def _take(
         self,
-        request: Request,
+        slip: Slip,
         terms: PlaceOrder,
         order: Order,
         options: SpotOptions,
@@ -128,16 +128,16 @@ class SpotEngine(Engine):
             needed = walk.amount + resting if options.quote_amount else order.remaining
             self._assume(order, needed, max(gas + deposit - proceeds, 0))
 
-        self._trade(request, order, options, walk)
+        self._trade(slip, order, options, walk)
         if resting:
             return self.rest(order, "partial" if order.filled else "new")
         return self.emit(order, "canceled" if walk.stopped_by else "filled", walk.stopped_by)
 
-    def _trade(self, request: Request, taker: Order, options: SpotOptions, walk: Walk) -> None:
+    def _trade(self, slip: Slip, taker: Order, options: SpotOptions, walk: Walk) -> None:
         registry, gas_fee = self.context.registry, self.gates.gas_fee
         charges = None
         if gas_fee or options.router_fee:
-            router = registry.routers.get(request.router or b"", b"")
+            router = registry.routers.get(slip.router or b"", b"")
             charges = TakerCharges(gas_fee, router, options.router_fee)
         taker.remaining = walk.amount + walk.remaining
         for maker, amount, cost in walk.steps:
@@ -193,9 +193,9 @@ class SpotEngine(Engine):
         order.time_in_force = "GTC"
         return code
 
-    def _check_options(self, request: Request, order: Order, options: SpotOptions) -> Code | None:
+    def _check_options(self, slip: Slip, order: Order, options: SpotOptions) -> Code | None:
         rules = self.rules
-        if (options.router_fee or options.external_funds) and request.router is None:
+        if (options.router_fee or options.external_funds) and slip.router is None:
             return Code.ROUTER_REQUIRED
         if options.external_funds and (
             options.book != "router" or order.may_rest() or self.mode != "OFF"
@@ -232,10 +232,10 @@ class SpotEngine(Engine):
     def funds_needed(self, order: Order) -> int:
         return self.pricing.cost(order.remaining, order.price) if order.buys else order.remaining
 
-    def replacement(self, request: Request, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+    def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
         options = old.options
         if isinstance(options, SpotOptions):
-            router_fee = options.router_fee if request.router else 0
+            router_fee = options.router_fee if slip.router else 0
             options = replace(options, quote_amount=0, min_receive=0, router_fee=router_fee)
         return replacing(old, command, options)
 

@@ -9,6 +9,7 @@ from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.engine import Engine, replacing
+from tidebook.actors.market.slip import Slip
 from tidebook.actors.perpetual.clearing import Clearing, Failure
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.subaccount_orders import SubaccountOrders
@@ -21,7 +22,6 @@ from tidebook.actors.perpetual.triggers import (
 from tidebook.actors.states import PerpetualState
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
-from tidebook.messages.envelope import Request
 from tidebook.messages.leverage import margin_at_leverage
 from tidebook.messages.orders import MarginOptions, OrderChanged, PlaceOrder, ReplaceOrder, Status
 from tidebook.messages.outcomes import Refusal
@@ -40,15 +40,15 @@ class MarginEngine(Engine):
         self.by_subaccount = SubaccountOrders(context.undo)
         self._reducers = SubaccountOrders(context.undo)
 
-    def place(self, request: Request, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+    def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
         options = terms.options or NO_OPTIONS
         if not isinstance(options, MarginOptions):
             return Refusal(Code.UNSUPPORTED, "A perpetual takes no spot options.")
         if options.margin is not None and options.leverage is not None:
             return Refusal(Code.BAD_PARAMETER, "Give a margin or a leverage, not both.")
         clearing, now_ms = self.clearing, self.context.now_ms
-        funds = self.ledger.balance(request.account, options.subaccount)
-        order = MarginOrder(order_id, terms, options, funds, request.nonce, now_ms)
+        funds = self.ledger.balance(slip.account, options.subaccount)
+        order = MarginOrder(order_id, terms, options, funds, slip.nonce, now_ms)
         if not order.reduce_only and not clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
         if code := self.check_terms(order) or self._check_position(order):
@@ -269,7 +269,7 @@ class MarginEngine(Engine):
         margin = booked.margin_for(booked.filled, booked.remaining)
         return margin + booked.fee_for(notional, booked.fee_cap)
 
-    def replacement(self, request: Request, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+    def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
         options = old.options if isinstance(old.options, MarginOptions) else NO_OPTIONS
         order = self.orders.by_id.get(old.id)
         if options.leverage is not None or options.margin is None:

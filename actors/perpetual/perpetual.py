@@ -9,6 +9,7 @@ from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import terms_of
 from tidebook.actors.market.market import Market, amended
+from tidebook.actors.market.slip import Slip
 from tidebook.actors.perpetual import funding
 from tidebook.actors.perpetual.liquidation import Liquidations
 from tidebook.actors.perpetual.margin import MarginOrder
@@ -85,9 +86,9 @@ class Perpetual(Market):
     def execute_own(self, request_id: bytes, request: Request) -> Reply | None:
         command, registry = request.command, self.context.registry
         if isinstance(command, AddMargin | RemoveMargin | FundInsurance | FillOrders | SweepOrders):
-            return self.desk.take(request_id, request, command)
+            return self.desk.take(request_id, Slip(request))
         if isinstance(command, MatchOrders | Liquidate | Vaporize):
-            return self.desk.take(request_id, request, command)
+            return self.desk.take(request_id, Slip(request))
         if isinstance(command, CancelSignedOrder):
             # Allowed in a pause, or the order could be filled the moment that it ends.
             refusal = registry.check_signer(request)
@@ -104,7 +105,8 @@ class Perpetual(Market):
             return registry.check_owner(request) or self._insure(request.account, command.amount)
         if isinstance(command, AddMargin | RemoveMargin):
             return registry.check_signer(request) or self._move_margin(request.account, command)
-        if refusal := self.desk.check(request, not isinstance(command, Liquidate | Vaporize)):
+        makes_orders = not isinstance(command, Liquidate | Vaporize)
+        if refusal := self.desk.check(Slip(request), makes_orders):
             return refusal
         reduces = isinstance(command, SweepOrders) and command.reduce_only
         if not reduces and not self.clearing.is_fresh():

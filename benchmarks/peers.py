@@ -3,8 +3,8 @@
     make bench                                  # installs the peers
     python benchmarks/peers.py FLOW... [--json]
 
-Each engine gets commands that are already in its own types, and runs in its fastest set-up. The
-peers keep no balances, charge no fees and emit no events. All must trade the same volume.
+Each engine gets commands that are already in its own types. The peers keep no balances and charge
+no fees. All must trade the same volume.
 """
 
 import gc
@@ -12,8 +12,8 @@ import json
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from statistics import median
 from time import perf_counter
 
 import liquibook
@@ -27,7 +27,7 @@ from tidebook.node.bench import core
 from tidebook.node.bench.workload import Workload
 from tidebook.node.collector import tune_collector
 
-ROUNDS = 9
+ROUNDS = 15
 PLACE, CANCEL, REDUCE = range(3)
 
 Row = tuple[int, int, bool, bool, int, int]
@@ -62,10 +62,10 @@ class VolumeListener(liquibook.OrderListener):
     on_accept = on_reject = on_cancel = on_cancel_reject = on_replace = on_replace_reject = ignore
 
 
-def play_liquibook(rows: list[Row], counting: bool) -> int:
-    """A listener calls back into Python, so only the round that counts the volume has one."""
+def play_liquibook(rows: list[Row], listening: bool = True) -> int:
+    """It tells of fills only through a listener, which calls back into Python."""
     book, orders, listener = liquibook.liquibook_book_OrderBook(), {}, VolumeListener()
-    if counting:
+    if listening:
         book.set_order_listener(listener)
     new_order, ioc = liquibook.SimpleOrder, liquibook.oc_immediate_or_cancel
     for action, order_id, buys, immediate, price, amount in rows:
@@ -83,7 +83,7 @@ def play_liquibook(rows: list[Row], counting: bool) -> int:
     return listener.volume
 
 
-def play_orderly_chaos(rows: list[Row], counting: bool) -> int:
+def play_orderly_chaos(rows: list[Row]) -> int:
     """It has no IOC, so such an order is placed and its remainder cancelled."""
     book, volume = LimitOrderBook(), 0
     for action, order_id, buys, immediate, price, amount in rows:
@@ -107,7 +107,7 @@ def play_orderly_chaos(rows: list[Row], counting: bool) -> int:
     return volume
 
 
-def play_light(rows: list[Row], counting: bool) -> int:
+def play_light(rows: list[Row]) -> int:
     """It has no IOC and no reduce, so those cancel the remainder and edit the order in place."""
     engine, orders, volume = LightMatchingEngine(), {}, 0
     for action, order_id, buys, immediate, price, amount in rows:
@@ -128,8 +128,10 @@ def play_light(rows: list[Row], counting: bool) -> int:
     return volume
 
 
-PEERS: dict[str, tuple[Callable[[list[Row], bool], int], int]] = {
-    "liquibook": (play_liquibook, 2**64),
+SILENT = "liquibook, silent"
+PEERS: dict[str, tuple[Callable[[list[Row]], int], int]] = {
+    SILENT: (partial(play_liquibook, listening=False), 2**64),
+    "liquibook, listening": (play_liquibook, 2**64),
     "orderly-chaos": (play_orderly_chaos, 2**32),
     "lightmatchingengine": (play_light, 2**128),
 }
@@ -150,21 +152,21 @@ def compare(path: str) -> dict[str, float | None]:
     largest, volume = max(row[5] for row in rows), tidebook_volume(workload)
     peers = {name: play for name, (play, bound) in PEERS.items() if largest < bound}
     for name, play in peers.items():
-        if (theirs := play(rows, True)) != volume:
+        if name != SILENT and (theirs := play(rows)) != volume:
             sys.exit(f"{name} trades {theirs} on {path}, and Tidebook {volume}.")
     tune_collector()
     seconds: dict[str, list[float]] = {name: [] for name in ("tidebook", *peers)}
-    # The engines take turns, so that a busy machine slows all alike.
+    # A shared machine changes its pace, so the engines take turns and the best round counts.
     for _ in range(ROUNDS):
         gc.collect()
         pair = core.funded_pair(workload.spec, workload.funds)
         seconds["tidebook"].append(core.seconds_to_apply(pair, requests))
         for name, play in peers.items():
             started = perf_counter()
-            play(rows, False)
+            play(rows)
             seconds[name].append(perf_counter() - started)
     return {
-        name: len(rows) / median(seconds[name]) if name in seconds else None
+        name: len(rows) / min(seconds[name]) if name in seconds else None
         for name in ("tidebook", *PEERS)
     }
 

@@ -29,6 +29,8 @@ COMMIT;
 _READ_BYTES: Final = 4 << 20
 _PART_BYTES: Final = 64 << 20
 """SQLite stores no value above a gigabyte."""
+_LOG_PAGES: Final = 256
+"""A commit that makes the write-ahead log grow takes twice as long as one that reuses it."""
 _FILE_NAME: Final = re.compile(r"(.+)\.[0-9a-f]{8}\.db")
 
 
@@ -128,6 +130,7 @@ class SqliteJournal(SqliteReader):
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.execute("PRAGMA synchronous = FULL")
                 self._db.execute("PRAGMA fullfsync = ON")
+                self._db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
                 if not self._version:
                     self._db.executescript(_SCHEMA)
                     self._version = SCHEMA_VERSION

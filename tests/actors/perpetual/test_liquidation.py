@@ -121,6 +121,17 @@ def test_a_liquidation_passes_over_makers_that_fail_and_the_owners_own_orders():
     assert pit.latest(thin).reason is Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_liquidation_cancels_only_the_orders_of_its_own_subaccount(restarts):
+    pit = thin_long()
+    own, other = pit.buy(ALICE, 1, 50), pit.buy(ALICE, 1, 50, subaccount=1)
+    if restarts:
+        pit.restart()
+    pit.set_index(94)
+    assert pit.latest(own).reason is Code.LIQUIDATED
+    assert [order.id for order in pit.open_orders(ALICE)] == [other.id]
+
+
 def test_liquidation_comes_before_the_owners_stop_loss():
     pit = thin_long()
     stop = pit.sell(ALICE, 10, kind="stop_loss", trigger=96)

@@ -81,13 +81,20 @@ def _check_vacant(folder: Path, backup: Backup, shares: dict[int, list[str]]) ->
     with open_stored(folder) as archive:
         for address in archive.addresses():
             with closing(archive.reader(address)) as journal:
-                last = _last_record(journal)
-            if last and not (address in others and last == _last_record(backup.reader(address))):
-                raise _occupied(f"The network in {folder} has records of {address}")
+                if journal.head() and not (
+                    address in others and _is_copy(journal, backup.reader(address))
+                ):
+                    raise _occupied(f"The network in {folder} has records of {address}")
 
 
-def _last_record(journal: JournalReader) -> list[bytes]:
-    return journal.read(max(journal.head() - 1, 0), 1)
+def _is_copy(journal: JournalReader, source: JournalReader) -> bool:
+    return journal.head() == source.head() and _is_start_of(journal, source)
+
+
+def _is_start_of(journal: JournalReader, source: JournalReader) -> bool:
+    """Records are chained, so one that matches vouches for all before it."""
+    head = journal.head()
+    return not head or journal.read(head - 1, 1) == source.read(head - 1, 1)
 
 
 def _shares(backup: Backup, founding: Founding, only_node: int | None) -> dict[int, list[str]]:
@@ -130,10 +137,9 @@ def _claim(store: Store, node: int, share: list[str]) -> None:
 
 
 def _copy(address: str, source: JournalReader, journal: Journal) -> None:
-    position = journal.head()
-    # Records are chained, so one that matches vouches for all before it.
-    if position and journal.read(position - 1, 1) != source.read(position - 1, 1):
+    if not _is_start_of(journal, source):
         raise _occupied(f"The network has records of {address} that this backup lacks")
+    position = journal.head()
     while page := source.read(position, _PAGE):
         for record in page:
             position += 1

@@ -3,6 +3,18 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Helpers that assert. Without this their failures show no values.
+pytest.register_assert_rewrite(
+    "tests.actors.perpetual.pit",
+    "tests.actors.perpetual.random_run",
+    "tests.actors.perpetual.shadow",
+    "tests.actors.spot.floor",
+    "tests.harness",
+    "tests.node.command_line",
+    "tests.node.rig",
+    "tests.node.traffic",
+)
+
 settings.register_profile(
     "seeded",
     derandomize=True,

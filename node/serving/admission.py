@@ -1,5 +1,6 @@
 """Finds out whether an account has a stake anywhere, before its requests may reach a journal."""
 
+import secrets
 from math import inf
 from typing import Final
 
@@ -38,7 +39,8 @@ class Admission:
         self.in_grace: dict[bytes, float] = {}
         self.to_ask: dict[bytes, Inquiry] = {}
         self._inquiries: dict[bytes, Inquiry] = {}
-        self._last_number = 0
+        # A peer may still answer a question that this node asked before it restarted.
+        self._last_number = secrets.randbits(62)
 
     def has_room(self, account: bytes) -> bool:
         return account in self._inquiries or len(self._inquiries) < _MOST_INQUIRIES

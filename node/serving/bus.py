@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import secrets
 from contextlib import suppress
 from typing import Final, TypeAlias
 
@@ -37,7 +38,7 @@ class Post(Notice, frozen=True):
 
 
 class Forwarded(Notice, frozen=True):
-    """A client's call, for the node that hosts its target."""
+    """A client's call, for the node that hosts its target. `connection` comes back unread."""
 
     connection: bytes
     frame: bytes
@@ -79,6 +80,16 @@ class Bus:
         self._node = node
         self._peers = peers
         self._waiting: dict[int, list[PeerMessage]] = {}
+        self._run = secrets.token_bytes(8)
+
+    def forward(self, node: int, connection: bytes, frame: bytes) -> None:
+        """The answer may come after a restart, when another client has the connection's name."""
+        self.send(node, Forwarded(self._run + connection, frame))
+
+    def connection_for(self, returned: Returned) -> bytes | None:
+        """None if an earlier run of this node forwarded the call."""
+        run, name = self._run, returned.connection
+        return name.removeprefix(run) if name.startswith(run) else None
 
     def send(self, node: int, message: PeerMessage) -> None:
         self._waiting.setdefault(node, []).append(message)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import resource
+import secrets
 from contextlib import suppress
 from typing import TYPE_CHECKING, Final
 
@@ -48,6 +50,7 @@ class Sockets:
         self.reports.rcvhwm = 0
         self.reports.bind(INBOX)
 
+        _randomize_routing_ids()
         self.clients = self._for_clients(zmq.ROUTER)
         # Twice the limit, so that a frame just past it gets an answer. Beyond that the
         # connection is dropped before anything is allocated.
@@ -127,6 +130,15 @@ def _allow_many_descriptors() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+def _randomize_routing_ids() -> None:
+    """A ROUTER numbers its connections from C's `rand`, which libzmq does not seed.
+
+    A client may name its own connection, and libzmq aborts the process when its count reaches a
+    name that is in use. It has no option to ignore such names, so the count must not be known.
+    """
+    ctypes.CDLL(None).srand(secrets.randbits(31))
 
 
 def _bind(socket: zmq.Socket[bytes], address: str) -> None:

@@ -93,7 +93,7 @@ class Switchboard:
         elif caller.node == self._node and (
             (peer := self._directory.peer_hosting(call.target)) is not None
         ):
-            self._bus.send(peer, bus.Forwarded(caller.connection, frame))
+            self._bus.forward(peer, caller.connection, frame)
         elif problem := self.hosts.problems.get(call.target):
             self._refuse(caller, call.id, Refusal(Code.UNAVAILABLE, problem))
         else:
@@ -176,7 +176,8 @@ class Switchboard:
             if isinstance(message, bus.Forwarded):
                 self.on_call(Caller(sender, message.connection), message.frame)
             elif isinstance(message, bus.Returned):
-                self._outbox.send(message.connection, message.frame)
+                if (connection := self._bus.connection_for(message)) is not None:
+                    self._outbox.send(connection, message.frame)
             elif isinstance(message, bus.Published):
                 self._publish(message.address, message.batch)
             elif isinstance(message, bus.Post):

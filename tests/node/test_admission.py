@@ -53,6 +53,16 @@ def test_a_request_is_not_refused_on_a_no_from_before_it_came():
     assert hears(admission, second, USD, True) == [(2, True)]
 
 
+def test_a_no_from_before_a_restart_refuses_nothing():
+    before, after = Admission(), Admission()
+    arrives(before, 1)
+    old = ask(before)
+    arrives(after, 1)
+    new = ask(after)
+    assert hears(after, old, USD, False) == hears(after, old, PAIR, False) == []
+    assert hears(after, new, USD, True) == [(1, True)]
+
+
 @pytest.mark.parametrize("still_funded", [True, False])
 def test_a_busy_account_is_vouched_for_again_during_its_grace(still_funded):
     admission = Admission()

@@ -1,7 +1,10 @@
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tidebook.node.local.ports import reserve_ports
 
 # Helpers that assert. Without this their failures show no values.
 pytest.register_assert_rewrite(
@@ -23,6 +26,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def reserve():
+    """Gives so many free ports in a row, for as long as the test runs."""
+    with ExitStack() as cleanup:
+        yield lambda count: reserve_ports(count, cleanup)
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sysconfig
 import time
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Final, Self
 
@@ -16,7 +16,7 @@ from tidebook.messages.errors import TidebookError
 from tidebook.node.journal.interface import JournalUnavailable
 from tidebook.node.journal.opening import open_replicated
 from tidebook.node.local.child import last_words
-from tidebook.node.local.ports import LOOPBACK, free_port, release_ports
+from tidebook.node.local.ports import LOOPBACK, reserve_ports
 from tidebook.node.settings import NatsSettings
 
 SERVERS: Final = 3
@@ -68,7 +68,8 @@ class NatsCluster:
 
     def __init__(self, folder: Path) -> None:
         self.servers = [NatsServer(folder / FOLDER / str(index)) for index in range(SERVERS)]
-        self._ports = [free_port() for _ in range(2 * SERVERS)]
+        self._reservation = ExitStack()
+        self._ports = reserve_ports(2 * SERVERS, self._reservation)
         urls = [f"nats://{LOOPBACK}:{port}" for port in self._ports[:SERVERS]]
         self.settings = NatsSettings(urls, user=_USER, password=f"p{secrets.token_hex(24)}")
 
@@ -82,7 +83,7 @@ class NatsCluster:
 
     def __exit__(self, *exception: object) -> None:
         self.stop()
-        release_ports(self._ports)
+        self._reservation.close()
 
     def start(self) -> None:
         """Returns once the servers have a leader."""

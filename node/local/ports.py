@@ -2,29 +2,37 @@
 
 import random
 import socket
+from contextlib import ExitStack
 from typing import Final
+
+from tidebook.messages.errors import TidebookError
 
 LOOPBACK: Final = "127.0.0.1"
 
 _BELOW_EPHEMERAL: Final = range(12_000, 32_000)
 """The system hands out higher ports to outgoing connections, also while a node is down."""
+_TRIES: Final = 1_000
 
-_taken: set[int] = set()
 
+def reserve_ports(count: int, cleanup: ExitStack, among: range = _BELOW_EPHEMERAL) -> range:
+    """Free TCP ports in a row, which no other local network takes until `cleanup` ends.
 
-def free_port() -> int:
-    while True:
-        port = random.SystemRandom().choice(_BELOW_EPHEMERAL)
-        if port in _taken:
-            continue
-        with socket.socket() as probe:
+    A TCP port looks free before its node has started, and while that is down. So the UDP port of
+    the same number is held as a lock, which other processes see, and which ends with this one.
+    """
+    for _ in range(_TRIES):
+        first = random.SystemRandom().randint(among.start, among.stop - count)
+        with ExitStack() as locks:
             try:
-                probe.bind((LOOPBACK, port))
-            except OSError:
+                for port in range(first, first + count):
+                    lock = locks.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                    lock.bind((LOOPBACK, port))
+                    with socket.socket() as probe:
+                        probe.bind((LOOPBACK, port))
+            except OSError as error:
+                cause = error.strerror
                 continue
-        _taken.add(port)
-        return port
-
-
-def release_ports(ports: list[int]) -> None:
-    _taken.difference_update(ports)
+            cleanup.enter_context(locks.pop_all())
+            return range(first, first + count)
+    message = f"No free ports from {among.start} to {among[-1]} on {LOOPBACK}: {cause}."
+    raise TidebookError("CANNOT_LISTEN", message)

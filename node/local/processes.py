@@ -10,7 +10,7 @@ from tidebook.messages.errors import TidebookError
 from tidebook.node.founding import Founding, node_folder
 from tidebook.node.local.child import Child
 from tidebook.node.local.nats_cluster import NatsCluster, NatsServer
-from tidebook.node.local.ports import LOOPBACK, free_port, release_ports
+from tidebook.node.local.ports import LOOPBACK, reserve_ports
 from tidebook.node.local.readiness import wait_until_ready
 from tidebook.node.settings import NodeSettings, Peer
 
@@ -24,8 +24,7 @@ class Processes:
         self.genesis = founding.genesis
         self.nats = cleanup.enter_context(NatsCluster(folder)) if founding.replicated else None
         count = self.genesis.nodes
-        free = [free_port() for _ in range(3 * count)]
-        cleanup.callback(release_ports, free)
+        free = reserve_ports(3 * count, cleanup)
         ports = free if port is None else range(port, port + 2 * count)
         keys = [PrivateKey.generate() for _ in range(count)]
         peers = [

@@ -74,9 +74,10 @@ def place(page, price, amount, client_id=""):
     page.keyboard.press("Enter")
 
 
-def test_an_order_rests_and_fills_and_the_page_outlives_restarts(net, page):
+def test_an_order_rests_and_fills_and_the_page_outlives_restarts(net, page, reserve):
     connection, orders = page.locator("#connection"), page.locator("#orders tbody tr")
-    with dashboard(net) as url:
+    [port] = reserve(1)
+    with dashboard(net, port) as url:
         page.goto(url)
         expect(connection).to_have_text("Live")
         expect(page.locator("#symbol")).to_have_text("ETH/USDT")
@@ -109,7 +110,7 @@ def test_an_order_rests_and_fills_and_the_page_outlives_restarts(net, page):
         expect(page.locator("#bids button")).to_contain_text(["1,900.00"])
 
     expect(connection).to_have_text("Reconnecting")
-    with dashboard(net, url.rpartition(":")[2]):
+    with dashboard(net, port):
         expect(connection).to_have_text("Live")
         page.get_by_role("tab", name="Open orders").click()
         orders.filter(has_text="2,100.00").get_by_role("button", name="Cancel").click()

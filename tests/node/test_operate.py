@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import socket
 import sqlite3
 import subprocess
 import sys
@@ -24,7 +23,6 @@ from tidebook.node.cli import app
 from tidebook.node.founding import read_founding
 from tidebook.node.journal.sqlite import SqliteArchive, SqliteJournal
 from tidebook.node.local.nats_cluster import NatsCluster
-from tidebook.node.local.ports import free_port
 from tidebook.node.operating.backup import Backup, write_backup
 from tidebook.node.operating.deployment import load_node
 
@@ -42,19 +40,8 @@ def ask(*arguments):
     return json.loads(run(*arguments, "--json"))
 
 
-def four_ports():
-    while True:
-        first = free_port()
-        try:
-            for port in range(first, first + 4):
-                socket.create_server(("127.0.0.1", port)).close()
-        except OSError:
-            continue
-        return first
-
-
-def places(count):
-    return [part for _ in range(count) for part in ("--node", f"127.0.0.1:{four_ports()}")]
+def places(count, reserve):
+    return [part for _ in range(count) for part in ("--node", f"127.0.0.1:{reserve(4)[0]}")]
 
 
 def edit(folder, old, new):
@@ -116,9 +103,9 @@ def traded(config, tmp_path_factory):
     return folder / "data", folder / "live", report
 
 
-def test_a_real_network_is_founded_run_watched_and_restored(tmp_path):
+def test_a_real_network_is_founded_run_watched_and_restored(tmp_path, reserve):
     folder, backup, key = tmp_path / "network", tmp_path / "backup", Key.generate()
-    facts = ask("init", "--data", folder, *places(2))
+    facts = ask("init", "--data", folder, *places(2, reserve))
     assert not facts["dev"]
     assert {path.stat().st_mode & 0o777 for path in folder.glob("*.key")} == {0o600}
     first, second = machines(folder, 2, "machine")
@@ -186,7 +173,9 @@ def test_a_backup_follows_a_letter_back_to_a_journal_that_it_read_too_early(trad
         assert audit(backup).ok
 
 
-def test_a_network_moves_to_the_replicated_journal_and_is_backed_up_there(traded, tmp_path):
+def test_a_network_moves_to_the_replicated_journal_and_is_backed_up_there(
+    traded, tmp_path, reserve
+):
     _, backup, report = traded
     folder, password = tmp_path / "network", tmp_path / "password"
     with NatsCluster(tmp_path) as cluster:
@@ -194,7 +183,7 @@ def test_a_network_moves_to_the_replicated_journal_and_is_backed_up_there(traded
         password.write_text(f"{cluster.settings.password}\n")
         options = [part for url in cluster.settings.servers for part in ("--nats", url)]
         options += ["--nats-user", cluster.settings.user, "--nats-password-file", password]
-        run("init", "--data", folder, "--from-backup", backup, *places(3), *options)
+        run("init", "--data", folder, "--from-backup", backup, *places(3, reserve), *options)
         assert cluster.settings.password not in (folder / "network.toml").read_text()
         assert ask("restore", backup, "--data", folder) == report
         with pytest.raises(TidebookError, match="tidebook node"):
@@ -292,8 +281,8 @@ def test_a_config_is_real_unless_it_says_otherwise(tmp_path):
     assert genesis.admin == read_key(tmp_path / "network" / "admin.key").public
 
 
-def test_a_node_that_other_machines_reach_encrypts_its_clients(tmp_path):
-    port = four_ports()
+def test_a_node_that_other_machines_reach_encrypts_its_clients(tmp_path, reserve):
+    port = reserve(4)[0]
     [listed] = ask("init", "--data", tmp_path, "--node", f"{ELSEWHERE}:{port}")["endpoints"]
     settings, _ = load_node(tmp_path, None, False)
     assert (settings.client_bind, settings.encrypt_clients) == (f"tcp://{ELSEWHERE}:{port}", True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from typing import Any
 
 from tidebook.clients import Client, Key
@@ -27,6 +28,11 @@ class ReusedNetwork(LocalNetwork):
         while self._lent_clients:
             self._lent_clients.pop().close()
 
+    def drop_snapshots_after(self, kept: int) -> None:
+        """Or a test's `revert()` would go to the last one that an earlier test took."""
+        while len(self._snapshots) > kept + 1:
+            shutil.rmtree(self._snapshots.pop())
+
     def stop(self) -> None:
         self.genesis = None
         super().stop()
@@ -42,6 +48,7 @@ class Keeper:
         config, network = load_config(path), self._network
         try:
             if network and network.genesis is not None and network.settings == (config, nodes):
+                network.drop_snapshots_after(network.genesis)
                 network.revert(network.genesis)
                 return network
             self.stop()

@@ -163,7 +163,7 @@ class LocalNetwork:
         return len(self._snapshots) - 1
 
     def revert(self, snapshot: int = -1) -> None:
-        """Go back to a snapshot, by default the last. Clients made since then should be dropped."""
+        """Go back to a snapshot, by default the last. Make new clients afterwards."""
         if not -len(self._snapshots) <= snapshot < len(self._snapshots):
             raise TidebookError("BAD_PARAMETER", "There is no such snapshot. Take one first.")
         with self._all_stopped():

@@ -32,8 +32,12 @@ def test_bot(tidebook, mischief):
     assert alice.fetch_time() < time.time() * 1000 + 3_600_000
     assert alice.create_order("ETH/USDT", "limit", "buy", 1, 10).id == 1
     assert alice.fetch_balance()["USDT"].wallet == 999_990
+    tidebook.revert()
+    assert len(tidebook.client().fetch_markets()) == 1
+    tidebook.client().create_order("ETH/USDT", "limit", "buy", 1, 10)
     tidebook.advance_time(86_400)
     tidebook.admin().create_market("ETH/USDT:USDT", tick=1, index_price=1)
+    tidebook.snapshot()
     folders.append(tidebook.data)
     if mischief:
         getattr(tidebook, mischief)()

@@ -33,7 +33,8 @@ _PASSING: Final = (Code.UNAVAILABLE, Code.BUSY)
 class Events(NamedTuple):
     """The events of one commit. `sequence` is that of the last.
 
-    With no events, it says that the network has been reverted to `sequence`.
+    With no events, it says that the network has been reverted, to some earlier point, and that the
+    watch goes on from `sequence`.
     """
 
     sequence: int
@@ -44,9 +45,9 @@ class Events(NamedTuple):
 class Place:
     """How far a follower has come, and the commit that brought it there."""
 
-    def __init__(self, sequence: int) -> None:
+    def __init__(self, sequence: int, last: EventBatch | None = None) -> None:
         self.sequence = sequence
-        self._last: EventBatch | None = None
+        self._last = last
 
     def expects(self, batch: EventBatch) -> bool:
         """Whether a publication is the next one, or one from the known past."""
@@ -106,11 +107,20 @@ class Feed:
                     yield item
                     self._check_open()
 
-    async def follow(self, address: str, start: Start | int) -> AsyncGenerator[Events, None]:
-        after = start if isinstance(start, int) else await asyncio.wrap_future(start)
+    async def place_at(self, address: str, sequence: int) -> Place:
+        """With the commit that led there, so that a revert shows even before the next event."""
+        if not sequence:
+            return Place(0)
+        page = await self.ask(address, GetEvents(sequence - 1, 1), EventPage)
+        return Place(sequence, *page.batches[:1])
+
+    async def follow(
+        self, address: str, start: Start | int | Place
+    ) -> AsyncGenerator[Events, None]:
+        after = start if isinstance(start, int | Place) else await asyncio.wrap_future(start)
         if after is None:
             after = (await self.ask(address, GetEvents(), EventPage)).head
-        place = Place(after)
+        place = after if isinstance(after, Place) else Place(after)
         while True:
             feed = await self._locate()
             socket = zmq.asyncio.Context.instance().socket(zmq.SUB)

@@ -27,8 +27,9 @@ async def order_book(
     while True:
         book = LocalBook(Market(await feed.ask(address, GetMarket(), MarketInfo)), name)
         await feed.run(book.load())
+        place = await feed.place_at(address, book.sequence)
         yield book.view(limit)
-        async with aclosing(feed.follow(address, book.sequence)) as commits:
+        async with aclosing(feed.follow(address, place)) as commits:
             async for sequence, _, events in commits:
                 if not events:
                     break

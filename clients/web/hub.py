@@ -77,7 +77,7 @@ class Hub:
         for topic, channel in self._channels.items():
             if name in (None, topic.name):
                 channel.task.cancel()
-                channel.task = self._start(topic)
+                channel.task, channel.latest = self._start(topic), None
 
     async def close(self) -> None:
         for task in self._tasks:

@@ -66,7 +66,9 @@ class RiskLog:
                 async with aclosing(self._client.watch_events(market.address, after)) as commits:
                     async for after, time_ms, events in commits:
                         if not events:
-                            self._forget(market.symbol, after)
+                            self._forget(market.symbol)
+                            after = None
+                            break
                         for sequence, event in enumerate(events, after - len(events) + 1):
                             self._record(market, sequence, time_ms, event)
             await asyncio.sleep(1)
@@ -92,12 +94,10 @@ class RiskLog:
             )
             self.liquidations = sorted([row, *self.liquidations], key=_age)[:_ROWS]
 
-    def _forget(self, symbol: str, reverted_to: int) -> None:
-        def stands(row: Liquidation | Payment) -> bool:
-            return row.symbol != symbol or row.sequence <= reverted_to
-
-        self.liquidations = list(filter(stands, self.liquidations))
-        self.payments = list(filter(stands, self.payments))
+    def _forget(self, symbol: str) -> None:
+        """After a revert, as nothing says how far back it went."""
+        self.liquidations = [row for row in self.liquidations if row.symbol != symbol]
+        self.payments = [row for row in self.payments if row.symbol != symbol]
 
 
 def _age(row: Liquidation | Payment) -> int:

@@ -176,6 +176,21 @@ async def test_watches_outlast_a_crash_and_a_revert(small_config):
             await assert_same_book(books, traders[0], symbol)
 
 
+async def test_a_book_that_has_had_no_event_yet_is_loaded_again_after_a_revert(small_config):
+    symbol = "ETH/USDT"
+    with LocalNetwork(small_config) as net:
+        genesis = net.snapshot()
+        net.client().create_order(symbol, "limit", "buy", 1, 5)
+        async with net.async_client() as client:
+            books = client.watch_order_book(symbol)
+            assert (await anext(books)).bids == [(5, 1)]
+            net.revert(genesis)
+            trader = net.client()
+            for price in (7, 8):
+                trader.create_order(symbol, "limit", "buy", 1, price)
+            assert (await anext(books)).bids == [(8, 1), (7, 1)]
+
+
 async def test_a_watch_refuses_bad_arguments(async_venue):
     client = async_venue.twin(async_venue.trader())
     assert refusal(client.watch_trades, None) == "UNKNOWN_SYMBOL"

@@ -9,6 +9,7 @@ from yarl import URL
 from tidebook.clients import Key, TidebookError
 from tidebook.clients.web import serve_dashboard
 from tidebook.clients.web.hub import Hub, Topic, Viewer
+from tidebook.clients.web.risk_log import RiskLog
 from tidebook.node import LocalNetwork
 
 ORDER = {"symbol": "ETH/USDT", "type": "limit", "side": "buy", "amount": "0.1", "price": "1000.01"}
@@ -173,3 +174,51 @@ async def test_a_viewer_that_does_not_read_holds_only_the_newest_state():
     hub.watch(viewer, set())
     await released.wait()
     await hub.close()
+
+
+async def test_a_new_viewer_gets_no_state_from_before_a_refresh():
+    states = asyncio.Queue()
+
+    async def source(topic):
+        while True:
+            yield await states.get()
+
+    hub, early, late = Hub(source), Viewer(), Viewer()
+    hub.watch(early, {Topic("book")})
+    states.put_nowait("old")
+    await early.take()
+    hub.refresh()
+    hub.watch(late, {Topic("book")})
+    states.put_nowait("new")
+    assert json.loads(await late.take())["data"] == "new"
+    await hub.close()
+
+
+async def test_the_risk_log_holds_only_what_happened_after_a_revert():
+    symbol = "ETH/USDT:USDT"
+
+    def liquidate(account):
+        net.set_index(symbol, 100)
+        victim, other = net.client(account), net.client(9)
+        other.create_order(symbol, "limit", "sell", 1, 100, leverage=1)
+        victim.create_order(symbol, "limit", "buy", 1, 100, leverage=10)
+        other.create_order(symbol, "limit", "buy", 1, 93, leverage=1)
+        net.set_index(symbol, 94)
+        return victim.account
+
+    async def logged_after_a_change(before):
+        while (accounts := {row.account for row in log.liquidations}) in (set(), before):
+            await asyncio.sleep(0.01)
+        return accounts
+
+    with LocalNetwork() as net:
+        genesis = net.snapshot()
+        undone = liquidate(0)
+        async with net.async_client() as client:
+            log = RiskLog(client)
+            running = asyncio.create_task(log.run())
+            assert await logged_after_a_change(set()) == {undone}
+            net.revert(genesis)
+            standing = liquidate(1)
+            assert await asyncio.wait_for(logged_after_a_change({undone}), 60) == {standing}
+            running.cancel()

@@ -110,6 +110,8 @@ class Client(Methods):
         finally:
             self._abandon(call_id)
         if isinstance(outcome, OutcomeUnknown):
+            # Now, as the client may stay idle with the command still queued in its socket.
+            self._transmit()
             raise outcome
         return outcome
 

@@ -7,7 +7,7 @@ from tidebook.clients.arguments import encoded
 from tidebook.clients.calls import Prepared
 from tidebook.clients.endpoints import Endpoint
 from tidebook.clients.errors import OutcomeUnknown, Rejected
-from tidebook.messages import frames, limits
+from tidebook.messages import addresses, frames, limits
 from tidebook.messages.catalog import REPLY, Reply
 from tidebook.messages.codec import Malformed
 from tidebook.messages.codes import Code
@@ -27,6 +27,7 @@ _OVERDUE_CALLS: Final = 64
 _BACK_OFF_S: Final = 0.1
 _LAST_SEND_S: Final = 0.25
 """No retry goes out this close to the deadline, where it could only add doubt."""
+_ALWAYS_THERE: Final = (addresses.FACTORY, addresses.ORACLE)
 
 Outcome: TypeAlias = Reply | OutcomeUnknown
 
@@ -117,12 +118,17 @@ class Protocol:
         # A timeout shorter than the silence must also lead on to the next endpoint.
         silent = awaited and now >= self._heard_at + min(self._silence_s, self._timeout_s)
         late = [i for i, pending in self.pending.items() if now >= pending.deadline]
+        abandoned = any(self.pending[i].may_have_acted() for i in late)
         ended = [(i, self._give_up(self.pending.pop(i))) for i in late]
         if silent:
             self.connection += 1
             self.outbox.clear()
             self._heard_at = now
             self._silence_s = min(2 * self._silence_s, _LONGEST_SILENCE_S)
+        elif abandoned and not self.pending:
+            # To the same node. The old socket would deliver the command whenever that came back.
+            self.connection += len(self._endpoints)
+            self.outbox.clear()
         self._blocked = {target: until for target, until in self._blocked.items() if now < until}
         ahead: Counter[str] = Counter()
         for pending in self.pending.values():
@@ -142,13 +148,18 @@ class Protocol:
 
     def _judge(self, pending: Pending, refusal: Refusal, now: float) -> Outcome | None:
         """None to try again."""
-        code = refusal.code
+        code, call = refusal.code, pending.call
         pending.lost |= code is Code.OUTCOME_UNKNOWN
-        if code is Code.STALE_REQUEST and pending.may_have_acted():
+        in_doubt = pending.may_have_acted()
+        if code is Code.STALE_REQUEST and in_doubt:
             message = "The request is now too old to send again. Check the account's state."
-            return OutcomeUnknown(pending.call, message)
-        down = code in (Code.UNAVAILABLE, Code.OUTCOME_UNKNOWN) and pending.call.patient
-        if not down and not (code is Code.BUSY and pending.may_have_acted()):
+            return OutcomeUnknown(call, message)
+        down = code in (Code.UNAVAILABLE, Code.OUTCOME_UNKNOWN)
+        if down and not call.patient:
+            return OutcomeUnknown(call, refusal.detail) if in_doubt else refusal
+        # A node that has been cut off may not have heard of a new token or market.
+        unheard_of = code is Code.UNKNOWN_SYMBOL and call.target not in _ALWAYS_THERE
+        if not (down or (in_doubt and (code is Code.BUSY or unheard_of))):
             return refusal
         pending.refusal, pending.held = refusal, True
         pending.resend_at = self._blocked.setdefault(pending.call.target, now + _BACK_OFF_S)

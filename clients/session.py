@@ -122,7 +122,10 @@ class Session:
     def market(self, symbol: str, refresh: bool = False) -> Steps[Market]:
         """Decimals never change, so the first answer serves for every conversion."""
         if symbol_text(symbol) not in self.markets or refresh:
-            info = yield from ask(market_address(symbol), GetMarket(), MarketInfo)
+            address = market_address(symbol)
+            # First, so that no command is signed for another network than its units came from.
+            yield from self.connect()
+            info = yield from ask(address, GetMarket(), MarketInfo)
             self.markets[symbol] = Market(info)
         return self.markets[symbol]
 
@@ -133,6 +136,7 @@ class Session:
 
     def token(self, symbol: str) -> Steps[Scale]:
         if symbol_text(symbol) not in self._tokens:
+            yield from self.connect()
             info = yield from ask(addresses.token(symbol), GetToken(), TokenInfo)
             self._tokens[symbol] = Scale(info.spec.decimals)
         return self._tokens[symbol]

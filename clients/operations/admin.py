@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from tidebook.clients import settings as definitions
 from tidebook.clients.arguments import symbol_text
 from tidebook.clients.calls import Steps, Turn
@@ -22,7 +24,14 @@ from tidebook.clients.session import (
 )
 from tidebook.messages import addresses, auctions, factory, limits, oracle, perpetuals
 from tidebook.messages.codes import Code
-from tidebook.messages.markets import AuctionMode, MarketConfigured, MassCancel
+from tidebook.messages.markets import (
+    AuctionMode,
+    MarketConfigured,
+    MarketInfo,
+    MassCancel,
+    PairSpec,
+    PerpetualSpec,
+)
 from tidebook.messages.orders import BookName, OrderChanged, Results, Side
 from tidebook.messages.tokens import TokenSpec
 from tidebook.messages.units import Number
@@ -45,7 +54,7 @@ def create_market(session: Session, /, symbol: str, **settings: object) -> Steps
     with _as_rejection():
         spec = define(symbol, decimals, **settings)
     yield from session.do(addresses.FACTORY, factory.CreateMarket(spec))
-    return (yield from session.market(spec.symbol, refresh=True))
+    return (yield from _read_back(session, spec))
 
 
 def remove_pair(session: Session, symbol: str) -> Steps[None]:
@@ -58,8 +67,8 @@ def configure_market(session: Session, /, symbol: str, **settings: object) -> St
     market = yield from session.turn_at(symbol)
     with _as_rejection():
         command = definitions.rule_changes(market.spec, **settings)
-    yield from session.command(market.address, command, MarketConfigured)
-    return (yield from session.market(symbol, refresh=True))
+    done = yield from session.command(market.address, command, MarketConfigured)
+    return (yield from _read_back(session, replace(market.spec, rules=done.rules)))
 
 
 def configure_perpetual(
@@ -176,6 +185,14 @@ def set_index(
 def advance_time(session: Session, seconds: Number) -> Steps[None]:
     """On a development network: move every actor's clock on, firing the timers on the way."""
     yield from session.do(addresses.FACTORY, factory.AdvanceTime(milliseconds(seconds, "time")))
+
+
+def _read_back(session: Session, spec: PairSpec | PerpetualSpec) -> Steps[Market]:
+    """The command has acted, so a read that fails must not pass for its refusal."""
+    try:
+        return (yield from session.market(spec.symbol, refresh=True))
+    except Rejected:
+        return Market(MarketInfo(spec, listed=True, time_ms=0, sequence=0))
 
 
 @contextmanager

@@ -66,8 +66,10 @@ class Directory:
         node = self._routes.get(address, self.placement.get(address))
         return None if node == self._node else node
 
-    def why_unreachable(self, address: str) -> Refusal:
-        if self.complete and address not in self.placement:
+    def why_unreachable(self, address: str, hosts_factory: bool) -> Refusal:
+        """Out of the Factory's reach, a node cannot tell what has been listed since."""
+        informed = self.complete and (hosts_factory or addresses.FACTORY in self._routes)
+        if informed and address not in self.placement:
             symbol = addresses.symbol_of(address)
             if address in (addresses.market(symbol), addresses.token(symbol)):
                 return Refusal(Code.UNKNOWN_SYMBOL, f"This network has no {symbol}.")

@@ -97,7 +97,10 @@ class Switchboard:
         elif problem := self.hosts.problems.get(call.target):
             self._refuse(caller, call.id, Refusal(Code.UNAVAILABLE, problem))
         else:
-            self._refuse(caller, call.id, self._directory.why_unreachable(call.target))
+            why = self._directory.why_unreachable(
+                call.target, hosts_factory=addresses.FACTORY in self.hosts.running
+            )
+            self._refuse(caller, call.id, why)
 
     def _take(self, caller: Caller, call: Call, frame_bytes: int) -> Refusal | None:
         target, body, calls = call.target, call.body, self.calls

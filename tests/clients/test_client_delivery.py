@@ -3,14 +3,19 @@
 import asyncio
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 from tests.clients.proxy import LossyProxy
-from tests.clients.venue import entry, refusal
-from tidebook.clients import AsyncClient, Client, Key, OutcomeUnknown, Rejected
+from tests.clients.venue import CONFIG, entry, refusal
+from tests.node.rig import wait_for
+from tidebook.clients import AsyncClient, Client, Key, OutcomeUnknown, Prepared, Rejected
 from tidebook.messages import addresses
+from tidebook.messages.codes import Code
+from tidebook.messages.markets import GetMarket, MarketConfigured
 from tidebook.messages.orders import OrderChanged, PlaceOrder
+from tidebook.messages.outcomes import Done
 from tidebook.node import LocalNetwork
 
 BID = ("ETH/USDT", "limit", "buy", 1, 10)
@@ -141,3 +146,65 @@ def test_an_order_that_could_not_be_approved_for_succeeds_once_its_token_is_back
             net.restart(0)
             assert placing.result().status == "new"
             assert reader.fetch_open_orders("ETH/USDT") == [placing.result()]
+
+
+def test_the_units_of_one_network_scale_no_order_on_another(venue, tmp_path):
+    config = tmp_path / "coarse.toml"
+    config.write_text(CONFIG.replace("decimals = 18", "decimals = 16"))
+    with LossyProxy(venue.net.endpoints[0]) as proxy, Client(proxy.endpoint, Key.dev(0)) as client:
+        client.fetch_order_book("ETH/USDT")
+        with LocalNetwork(config) as other:
+            proxy.upstream = other.endpoints[0]
+            client.close()
+            assert refusal(client.create_order, *BID) == "BAD_SIGNATURE"
+            client.create_order(*BID)
+            assert other.client().fetch_order_book("ETH/USDT").bids == [(10, 1)]
+
+
+@pytest.mark.parametrize("acknowledgement", [MarketConfigured, Done])
+def test_a_change_to_a_market_stands_when_its_node_dies_straight_after(
+    small_config, acknowledgement
+):
+    with LocalNetwork(small_config, nodes=2) as net, LossyProxy(net.endpoints[0]) as proxy:
+        net.admin().create_token("NEW", 6)
+
+        def kill_after_it(reply):
+            if isinstance(reply, acknowledgement):
+                net.kill(1)
+            return False
+
+        with Client(proxy.endpoint, Key.dev(10), timeout=3) as admin:
+            proxy.lose_answer = kill_after_it
+            change = (
+                partial(admin.create_market, "NEW/USDT", lot=1)
+                if acknowledgement is Done
+                else partial(admin.configure_market, "ETH/USDT")
+            )
+            told = patiently(admin, partial(change, tick=2))
+            assert refusal(admin.fetch_market, told.symbol) == "UNAVAILABLE"
+        net.restart(1)
+        assert told.tick == 2
+        assert told.spec == net.client().fetch_market(told.symbol).spec
+
+
+async def test_a_command_that_was_given_up_is_not_sent_when_the_node_is_back(small_config):
+    with LocalNetwork(small_config) as net:
+        blocking = net.client(0, timeout=3)
+        async with net.async_client(1, timeout=3) as client:
+            blocking.create_order(*BID), await client.create_order(*BID)
+            net.kill()
+            calls = asyncio.to_thread(blocking.create_order, *BID), client.create_order(*BID)
+            errors = await asyncio.gather(*calls, return_exceptions=True)
+            assert [type(error) for error in errors] == [OutcomeUnknown] * 2
+            net.restart()
+            # A queued command would go out ahead of these, on the same connections.
+            blocking.create_order(*BID), await client.create_order(*BID)
+            assert blocking.fetch_order_book("ETH/USDT").bids == [(10, 4)]
+
+
+def test_no_symbol_is_called_unknown_while_the_factory_is_out_of_reach(small_config):
+    with LocalNetwork(small_config, nodes=2) as net, Client(net.endpoints[1]) as client:
+        query = Prepared("market:NO/SUCH", GetMarket(), patient=False)
+        assert client.send(query).code is Code.UNKNOWN_SYMBOL
+        net.kill(0)
+        wait_for(lambda: client.send(query).code is Code.UNAVAILABLE)

@@ -139,3 +139,21 @@ def test_an_impatient_call_does_not_wait_for_its_actor():
     rig = Rig()
     call_id = rig.start(QUERY._replace(patient=False))
     assert rig.answer(call_id, Code.UNAVAILABLE) == Refusal(Code.UNAVAILABLE)
+
+
+def test_a_node_that_has_not_heard_of_a_market_says_nothing_about_an_earlier_copy():
+    rig = Rig()
+    assert rig.answer(rig.start(), Code.UNKNOWN_SYMBOL) == Refusal(Code.UNKNOWN_SYMBOL)
+    resent, to_factory = rig.start(), rig.start(COMMAND._replace(target="factory"))
+    rig.wait(1.5)
+    assert rig.answer(to_factory, Code.UNKNOWN_SYMBOL) == Refusal(Code.UNKNOWN_SYMBOL)
+    assert rig.answer(resent, Code.UNKNOWN_SYMBOL) is None
+    rig.sent(), rig.wait(0.25)
+    assert rig.sent() == [resent]
+    assert rig.answer(resent, Done()) == Done()
+
+
+def test_an_impatient_command_that_may_have_acted_is_not_refused():
+    rig = Rig()
+    call_id = rig.start(COMMAND._replace(patient=False), sent_before=True)
+    assert isinstance(rig.answer(call_id, Code.UNAVAILABLE), OutcomeUnknown)

@@ -3,13 +3,13 @@
 import asyncio
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import pytest
 
 from tests.clients.proxy import LossyProxy
 from tests.clients.venue import CONFIG, entry, refusal
 from tests.node.rig import wait_for
+from tests.node.traffic import hosts
 from tidebook.clients import AsyncClient, Client, Key, OutcomeUnknown, Prepared, Rejected
 from tidebook.messages import addresses
 from tidebook.messages.codes import Code
@@ -109,8 +109,7 @@ def test_a_retry_after_a_crash_gets_the_first_answer(small_config):
 
 async def test_calls_and_watches_move_on_when_their_node_dies(small_config):
     with LocalNetwork(small_config, nodes=3) as net:
-        nodes = net.client().fetch_status().nodes
-        hosted = {actor.address: node.node for node in nodes for actor in node.actors}
+        hosted = hosts(net.client())
         spare = next(i for i in range(3) if i != hosted["market:ETH/USDT"])
         endpoints = [net.endpoints[spare], net.endpoints[hosted["market:ETH/USDT"]]]
         with Client(endpoints, Key.dev(0)) as blocking, Client(endpoints, timeout=0.3) as hasty:
@@ -161,9 +160,15 @@ def test_the_units_of_one_network_scale_no_order_on_another(venue, tmp_path):
             assert other.client().fetch_order_book("ETH/USDT").bids == [(10, 1)]
 
 
-@pytest.mark.parametrize("acknowledgement", [MarketConfigured, Done])
+@pytest.mark.parametrize(
+    ("change", "acknowledgement"),
+    [
+        (lambda admin: admin.configure_market("ETH/USDT", tick=2), MarketConfigured),
+        (lambda admin: admin.create_market("NEW/USDT", tick=2, lot=1), Done),
+    ],
+)
 def test_a_change_to_a_market_stands_when_its_node_dies_straight_after(
-    small_config, acknowledgement
+    small_config, change, acknowledgement
 ):
     with LocalNetwork(small_config, nodes=2) as net, LossyProxy(net.endpoints[0]) as proxy:
         net.admin().create_token("NEW", 6)
@@ -175,12 +180,7 @@ def test_a_change_to_a_market_stands_when_its_node_dies_straight_after(
 
         with Client(proxy.endpoint, Key.dev(10), timeout=3) as admin:
             proxy.lose_answer = kill_after_it
-            change = (
-                partial(admin.create_market, "NEW/USDT", lot=1)
-                if acknowledgement is Done
-                else partial(admin.configure_market, "ETH/USDT")
-            )
-            told = patiently(admin, partial(change, tick=2))
+            told = patiently(admin, lambda: change(admin))
             assert refusal(admin.fetch_market, told.symbol) == "UNAVAILABLE"
         net.restart(1)
         assert told.tick == 2

@@ -1,13 +1,12 @@
-"""An answer reaches the connection that asked, and no choice of a connection's name does harm."""
+"""An answer reaches the connection that asked, and a node's connection names cannot be foreseen."""
 
 import subprocess
 import sys
 from contextlib import ExitStack
 
 from tests.node.rig import ALICE, ETH, PAIR, SMALL, USD, Line, buy, frame_of, sell, wait_for
-from tidebook.messages import addresses
+from tests.node.traffic import hosts
 from tidebook.messages.markets import BookPage, GetBook, GetOpenOrders, OrderPage
-from tidebook.messages.nodes import GetStatus
 from tidebook.node import LocalNetwork
 
 FIRST_ROUTING_ID = """
@@ -30,8 +29,7 @@ def test_an_answer_from_before_a_restart_does_not_reach_the_next_connection_of_t
     with LocalNetwork(SMALL, nodes=3) as net:
         with Line(net) as line:
             line.approve(ALICE)
-            nodes = line.ask(addresses.NODE, GetStatus()).nodes
-            home = {actor.address: node.node for node in nodes for actor in node.actors}
+            home = hosts(net.client())
             token, order = (USD, buy(1, 5)) if home[USD] != home[PAIR] else (ETH, sell(1, 5))
             [relay] = {0, 1, 2} - {home[PAIR], home[token]}
             assert line.do(ALICE, PAIR, order).status == "new"

@@ -5,7 +5,7 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Final
@@ -48,13 +48,14 @@ class SqliteReader:
     def __init__(self, address: str, path: Path, mode: str = "rw") -> None:
         self._address = address
         self._path = path
-        with self._translated():
+        with self._translated(), ExitStack() as on_failure:
             uri = f"{path.absolute().as_uri()}?mode={mode}"
             self._db = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=30)
+            on_failure.callback(self._db.close)
             self._version: int = self._db.execute("PRAGMA user_version").fetchone()[0]
-        if self._version > SCHEMA_VERSION:
-            self._db.close()
-            raise too_new(f"The journal {path}", self._version, SCHEMA_VERSION)
+            if self._version > SCHEMA_VERSION:
+                raise too_new(f"The journal {path}", self._version, SCHEMA_VERSION)
+            on_failure.pop_all()
 
     def head(self) -> int:
         if not self._version:

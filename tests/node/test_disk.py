@@ -337,6 +337,17 @@ def test_any_flipped_byte_in_a_journal_gives_the_whole_state_or_a_refusal(
         assert recovered(path) in {whole, *causes}, offset
 
 
+def test_a_journal_that_is_refused_for_its_header_is_not_left_open(stopped):
+    path, page_count = journal_file(stopped, PAIR), 29
+    path.write_bytes(flipped(path.read_bytes(), page_count))
+    before = files_of(path).keys()
+    # The error is kept, so that the garbage collector cannot do the closing.
+    with pytest.raises(TidebookError) as refused:
+        SqliteJournal(PAIR, path)
+    assert files_of(path).keys() == before
+    assert refused.value.code == "JOURNAL_DAMAGED"
+
+
 def test_a_last_write_torn_anywhere_is_dropped_whole(killed):
     path = journal_file(killed, PAIR)
     files, whole = files_of(path), recovered(path)

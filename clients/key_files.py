@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Final
 
 from tidebook.clients.keys import Key
+from tidebook.messages.disk import create_file
 from tidebook.messages.errors import TidebookError
 
 _FORMAT: Final = "tidebook-key"
@@ -23,18 +24,10 @@ def write_key(path: str | os.PathLike[str], key: Key) -> None:
         "seed": key.seed.hex(),
     }
     try:
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        create_file(Path(path), json.dumps(fields, indent=2).encode() + b"\n", 0o600)
     except FileExistsError:
         raise _bad(path, "exists already, and is left as it is. Choose another name") from None
     except OSError as error:
-        raise _bad(path, f"cannot be written: {error.strerror}") from None
-    try:
-        with os.fdopen(descriptor, "w", encoding="ascii") as file:
-            file.write(json.dumps(fields, indent=2) + "\n")
-            file.flush()
-            os.fsync(descriptor)
-    except OSError as error:
-        Path(path).unlink()
         raise _bad(path, f"cannot be written: {error.strerror}") from None
 
 

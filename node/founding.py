@@ -1,16 +1,17 @@
 """The file that makes a data folder a network: its genesis, written once."""
 
-import os
 from pathlib import Path
 from typing import Final
 
 from tidebook.messages.codec import Decoder
+from tidebook.messages.disk import create_file, move_into_place
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.messages.record import Record
 from tidebook.node.journal import records
 
 FILE_NAME: Final = "genesis.bin"
+DRAFT_NAME: Final = f"{FILE_NAME}.new"
 RESTORING: Final = "restoring"
 """This file is there from the start of a restore to its end."""
 
@@ -38,14 +39,11 @@ def read_founding(folder: Path) -> Founding:
 
 def write_founding(folder: Path, founding: Founding) -> None:
     """Wholly or not at all."""
-    draft = folder / f"{FILE_NAME}.new"
+    draft = folder / DRAFT_NAME
     try:
-        with draft.open("wb") as file:
-            file.write(records.seal(records.NO_HASH, founding))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(folder / FILE_NAME)
-        sync_folder(folder)
+        draft.unlink(missing_ok=True)
+        create_file(draft, records.seal(records.NO_HASH, founding))
+        move_into_place(draft, folder / FILE_NAME)
     except OSError as error:
         raise TidebookError(
             "DISK_ERROR", f"{folder} cannot be written: {error.strerror}."
@@ -56,15 +54,6 @@ def check_whole(folder: Path) -> None:
     if (folder / RESTORING).exists():
         message = f"The restore into {folder} did not finish. Run `tidebook restore` again."
         raise TidebookError("RESTORE_UNFINISHED", message)
-
-
-def sync_folder(folder: Path) -> None:
-    """Make the names in it durable."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def node_folder(folder: Path, index: int) -> Path:

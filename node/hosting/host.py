@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import threading
 import time
 from collections import deque
 from pathlib import Path
@@ -63,6 +64,8 @@ class Tray:
         self.awake = True
         self.status = ActorStatus(address, 0, 0, 0, 0, 0, RECOVERING)
         self.failure: TidebookError | None = None
+        self.closed = threading.Event()
+        """Set once the host has let go of its journal. pykka calls it stopped before that."""
 
 
 def wall_clock_ms() -> int:
@@ -126,17 +129,18 @@ class Host(pykka.ThreadingActor):
             self._fail(JournalUnavailable("HOST_FAILED", f"{self._address} raised {error!r}."))
 
     def on_stop(self) -> None:
-        if self._historian is not None:
-            self._historian.stop()
-        if self._runner is not None:
-            try:
+        try:
+            if self._historian is not None:
+                self._historian.stop()
+            if self._runner is not None:
                 self._runner.snapshot()
-            except TidebookError as error:
-                log.warning("No snapshot of %s: %s", self._address, error)
-        if self._journal is not None:
-            self._journal.close()
-        if self._reporter is not None:
-            self._reporter.close()
+        except TidebookError as error:
+            log.warning("No snapshot of %s: %s", self._address, error)
+        finally:
+            for part in (self._journal, self._reporter):
+                if part is not None:
+                    part.close()
+            self._tray.closed.set()
 
     def _recover(self) -> Runner:
         self._journal = self._store.open(self._address)

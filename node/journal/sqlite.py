@@ -5,12 +5,13 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Final
 from urllib.parse import quote, unquote
 
+from tidebook.messages.disk import make_folder, rewrite_file, sync_path
 from tidebook.messages.errors import TidebookError
 from tidebook.node.journal.interface import Fenced, JournalUnavailable, damaged, too_new
 from tidebook.node.journal.roster import Roster
@@ -29,7 +30,8 @@ COMMIT;
 _READ_BYTES: Final = 4 << 20
 _PART_BYTES: Final = 64 << 20
 """SQLite stores no value above a gigabyte."""
-_LOG_PAGES: Final = 256
+_PAGE_BYTES: Final = 4_096
+_LOG_BYTES: Final = 256 * _PAGE_BYTES
 """A commit that makes the write-ahead log grow takes twice as long as one that reuses it."""
 _FILE_NAME: Final = re.compile(r"(.+)\.[0-9a-f]{8}\.db")
 
@@ -37,6 +39,10 @@ _FILE_NAME: Final = re.compile(r"(.+)\.[0-9a-f]{8}\.db")
 def file_name(address: str) -> str:
     """The hash keeps `eth` and `ETH` apart on a file system that ignores case."""
     return f"{quote(address, safe='')}.{sha256(address.encode()).hexdigest()[:8]}.db"
+
+
+def _log_of(path: Path) -> Path:
+    return Path(f"{path}-wal")
 
 
 def _address_in(name: str) -> str | None:
@@ -108,8 +114,7 @@ class SqliteReader:
             return JournalUnavailable("DISK_FULL", f"The disk that holds {self._path} is full.")
         passing = ("SQLITE_IOERR", "SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY")
         if isinstance(error, OSError) or name.startswith(passing):
-            message = f"{self._path} cannot be used: {error}. Is the disk full or read-only?"
-            return JournalUnavailable("DISK_ERROR", message)
+            return _disk_error(self._path, error)
         return damaged(self._address, f"{self._path}: {error}")
 
 
@@ -118,43 +123,53 @@ class SqliteJournal(SqliteReader):
 
     So the newest position is also noted in a second file, after each commit and without a sync.
     A journal that ends before that position has lost a commit, and is refused.
+
+    SQLite also takes any whole commit in the log for a durable one, although its sync may have
+    failed, or never begun. So a log that an earlier writer has left is written again.
     """
+
+    may_land_late = False
 
     def __init__(self, address: str, path: Path) -> None:
         if path.exists():
             open_checked(address, path).close()
         elif noted_head(path):
             raise damaged(address, f"{path} is missing")
+        self._logged_bytes = _settle(path)
+        self._checkpoint_failed = False
         super().__init__(address, path, "rwc")
-        try:
-            with self._translated():
-                self._db.execute("PRAGMA journal_mode = WAL")
-                self._db.execute("PRAGMA synchronous = FULL")
-                self._db.execute("PRAGMA fullfsync = ON")
-                self._db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
-                if not self._version:
-                    self._db.executescript(_SCHEMA)
-                    self._version = SCHEMA_VERSION
-                self._head = self.head()
-                self._mark = os.open(path.with_suffix(".head"), os.O_RDWR | os.O_CREAT, 0o644)
-        except TidebookError:
-            self._db.close()
-            raise
+        with self._translated(), ExitStack() as cleanup:
+            cleanup.callback(self._db.close)
+            self._db.execute("PRAGMA fullfsync = ON")
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")
+            # SQLite would not tell of an error in a checkpoint that it began by itself.
+            self._db.execute("PRAGMA wal_autocheckpoint = 0")
+            if not self._version:
+                self._db.executescript(_SCHEMA)
+                self._version = SCHEMA_VERSION
+            self._mark = os.open(path.with_suffix(".head"), os.O_RDWR | os.O_CREAT, 0o644)
+            cleanup.callback(os.close, self._mark)
+            self._note_head(self.head())
+            # Nor would it tell of an error in making the names of its files durable.
+            sync_path(path.parent)
+            self._cleanup = cleanup.pop_all()
 
     def append(self, position: int, record: bytes) -> None:
         if position != self._head + 1:
             raise Fenced(self._address)
         try:
+            self._make_room(len(record))
             self._db.execute("INSERT INTO records VALUES (?, ?)", (position, record))
-            os.pwrite(self._mark, position.to_bytes(8) * 2, 0)
+            self._note_head(position)
         except (sqlite3.Error, OSError) as error:
             raise self._translate(error) from error
-        self._head = position
 
     def save_snapshot(self, position: int, snapshot: bytes) -> None:
         starts = range(0, len(snapshot) or 1, _PART_BYTES)
         parts = [(position, start, snapshot[start : start + _PART_BYTES]) for start in starts]
         with self._translated(), self._db:
+            self._make_room(len(snapshot))
             self._db.execute("BEGIN")
             self._db.execute(
                 "DELETE FROM snapshots WHERE position IS NOT"
@@ -167,15 +182,52 @@ class SqliteJournal(SqliteReader):
         """The folder's lock rules out another writer."""
 
     def close(self) -> None:
-        os.close(self._mark)
-        super().close()
+        with ExitStack() as readers:
+            if self._checkpoint_failed:
+                # The last connection to close would finish that checkpoint and delete the log,
+                # unless it is read-only. The next writer starts from the log's first page.
+                with suppress(TidebookError):
+                    readers.enter_context(closing(SqliteReader(self._address, self._path, "ro")))
+            self._cleanup.close()
+
+    def _note_head(self, position: int) -> None:
+        os.pwrite(self._mark, position.to_bytes(8) * 2, 0)
+        self._head = position
+
+    def _make_room(self, size: int) -> None:
+        """Copy a long log into the database, so that the next commit starts it anew."""
+        if self._checkpoint_failed:
+            raise JournalUnavailable("DISK_ERROR", f"{self._path} must be opened again.")
+        if self._logged_bytes >= _LOG_BYTES:
+            self._checkpoint_failed = True
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            self._checkpoint_failed, self._logged_bytes = False, 0
+        self._logged_bytes += size + 2 * _PAGE_BYTES
+
+
+def _settle(path: Path) -> int:
+    """Make all that a journal shows durable, and return the size of its log."""
+    try:
+        with suppress(FileNotFoundError):
+            # It may have just been copied here.
+            sync_path(path)
+            rewrite_file(_log_of(path))
+            return _log_of(path).stat().st_size
+    except OSError as error:
+        raise _disk_error(path, error) from error
+    return 0
+
+
+def _disk_error(path: Path, error: Exception) -> JournalUnavailable:
+    message = f"{path} cannot be used: {error}. Is the disk full or read-only?"
+    return JournalUnavailable("DISK_ERROR", message)
 
 
 def open_checked(address: str, path: Path) -> SqliteReader:
     """A reader of a journal that has every noted commit."""
     noted = noted_head(path)
     # A writer deletes the log as it closes, with whatever could be saved from a damaged one.
-    reader = SqliteReader(address, path, "ro" if Path(f"{path}-wal").exists() else "rw")
+    reader = SqliteReader(address, path, "ro" if _log_of(path).exists() else "rw")
     try:
         if (head := reader.head()) < noted:
             raise damaged(address, f"it ends at record {head}, but record {noted} was committed")
@@ -254,7 +306,8 @@ class SqliteStore(SqliteArchive):
         if marker.exists() and not self._folder.exists():
             raise damaged("this node", f"{self._folder} is missing")
         try:
-            self._folder.mkdir(exist_ok=True)
+            # This also syncs the names in the data folder, such as the genesis file's.
+            make_folder(self._folder)
             marker.touch()
             roster = Roster(self._folder / "roster")
         except OSError as error:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Final
 
 from tidebook.messages import addresses
+from tidebook.messages.disk import move_into_place
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.node.audit import AuditReport, audit
-from tidebook.node.founding import sync_folder
 from tidebook.node.hosting.machine import letter_in
 from tidebook.node.journal.interface import Archive, JournalReader, damaged, too_new
 from tidebook.node.journal.records import Delivered, record_at
@@ -57,8 +57,7 @@ def write_backup(source: Archive, path: Path) -> AuditReport:
             if report.ok:
                 if path.exists():
                     raise exists
-                draft.rename(path)
-                sync_folder(path.parent)
+                move_into_place(draft, path)
     except (OSError, sqlite3.Error) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise TidebookError("DISK_ERROR", f"{path} cannot be written: {cause}.") from None

@@ -1,7 +1,5 @@
 """The folder of a network whose nodes run on their own machines."""
 
-import os
-import shutil
 import tempfile
 from ipaddress import ip_address
 from pathlib import Path
@@ -13,6 +11,7 @@ from nacl.signing import SigningKey
 from tidebook.clients.endpoints import DEFAULT_PORT, Endpoint, is_loopback
 from tidebook.clients.key_files import read_key, write_key
 from tidebook.clients.keys import Key
+from tidebook.messages.disk import create_file, make_folder, removed_on_error, sync_path
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.node.founding import (
@@ -20,7 +19,6 @@ from tidebook.node.founding import (
     check_whole,
     node_folder,
     read_founding,
-    sync_folder,
     write_founding,
 )
 from tidebook.node.operating import network_file
@@ -51,21 +49,21 @@ def create(
         if folder.exists() and any(folder.iterdir()):
             message = f"{folder} is not empty, and is left as it is. Choose another folder."
             raise TidebookError("ALREADY_EXISTS", message)
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_folder(folder, 0o700)
         with tempfile.TemporaryDirectory(dir=folder) as name:
             draft = Path(name)
             for index, key in enumerate(keys):
                 write_key(draft / node_key_file(index), key)
             if admin is not None:
                 write_key(draft / ADMIN_KEY, admin)
-            with (draft / network_file.FILE_NAME).open("w", encoding="utf-8") as file:
-                file.write(network.text())
-                file.flush()
-                os.fsync(file.fileno())
+            create_file(draft / network_file.FILE_NAME, network.text().encode())
             write_founding(draft, Founding(genesis, nats is not None))
-            for path in list(draft.iterdir()):
-                shutil.move(path, folder)
-        sync_folder(folder)
+            moves = {path: folder / path.name for path in draft.iterdir()}
+            with removed_on_error(*moves.values()):
+                for path, place in moves.items():
+                    path.rename(place)
+                draft.rmdir()
+                sync_path(folder)
     except OSError as error:
         message = f"{folder} cannot be written: {error.strerror}."
         raise TidebookError("DISK_ERROR", message) from None

@@ -7,16 +7,17 @@ from typing import Final
 
 from tidebook.actors.factory import Factory
 from tidebook.messages import addresses
+from tidebook.messages.disk import make_folder, sync_path
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.node.audit import AuditReport, audit
 from tidebook.node.founding import (
+    DRAFT_NAME,
     FILE_NAME,
     RESTORING,
     Founding,
     node_folder,
     read_founding,
-    sync_folder,
     write_founding,
 )
 from tidebook.node.hosting.machine import Machine
@@ -62,10 +63,10 @@ def _prepare(folder: Path, genesis: Genesis, only_node: int | None) -> Founding:
                 " `tidebook init --from-backup`."
             )
             raise TidebookError("NO_NETWORK", message)
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(path.name != RESTORING for path in folder.iterdir()):
+        make_folder(folder)
+        if any(path.name not in (RESTORING, DRAFT_NAME) for path in folder.iterdir()):
             raise _occupied(f"{folder} is not empty")
-        (folder / RESTORING).touch()
+        _mark_unfinished(folder)
         write_founding(folder, Founding(genesis, replicated=False))
     founding = read_founding(folder)
     if founding.genesis.network_id != genesis.network_id:
@@ -117,13 +118,22 @@ def _fill(folder: Path, founding: Founding, backup: Backup, shares: dict[int, li
             stores.callback(store.close)
             _claim(store, node, share)
             opened += [(address, store) for address in share]
-        (folder / RESTORING).touch()
-        sync_folder(folder)
+        _mark_unfinished(folder)
         for address, store in opened:
             with closing(store.open(address)) as journal:
                 _copy(address, backup.reader(address), journal)
     (folder / RESTORING).unlink()
-    sync_folder(folder)
+    try:
+        sync_path(folder)
+    except OSError:
+        # The mark may be back after a power cut, so the restore has to be run again.
+        (folder / RESTORING).touch()
+        raise
+
+
+def _mark_unfinished(folder: Path) -> None:
+    (folder / RESTORING).touch()
+    sync_path(folder)
 
 
 def _claim(store: Store, node: int, share: list[str]) -> None:

@@ -46,7 +46,7 @@ class Hosts:
         self.running: dict[str, Hosted] = {}
         self.problems: dict[str, str] = {}
         """Why an actor that this node should host is not running."""
-        self._stopping: dict[str, tuple[pykka.ActorRef[Host], float]] = {}
+        self._stopping: dict[str, tuple[Tray, float]] = {}
 
     def give(self, address: str, task: Task) -> None:
         self.running[address].tray.tasks.append(task)
@@ -78,12 +78,12 @@ class Hosts:
                 if not hosted.tray.status.problem or self.problems.get(address) != why:
                     log.warning("%s stopped: %s", address, why)
                 hosted.ref.stop(block=False)
-                self._stopping[address] = (self.running.pop(address).ref, now + _RESTART_S)
+                self._stopping[address] = (self.running.pop(address).tray, now + _RESTART_S)
                 self.problems[address] = why
                 gone.append((address, why))
         for address in sorted(wanted - self.running.keys()):
-            ref, not_before = self._stopping.get(address, (None, now))
-            if now >= not_before and not (ref and ref.is_alive()):
+            tray, not_before = self._stopping.get(address, (None, now))
+            if now >= not_before and (tray is None or tray.closed.is_set()):
                 self._start(address)
         # A cause is kept through restarts that fail, so that it is logged once.
         self.problems = withheld | {
@@ -104,15 +104,15 @@ class Hosts:
 
     def stop(self) -> None:
         """Each host takes a snapshot first."""
-        refs = [hosted.ref for hosted in self.running.values()]
         for hosted in self.running.values():
             hosted.tray.tasks.clear()
-        for stopped in [ref.stop(block=False) for ref in refs]:
-            stopped.get()
-        # These still use the store and their sockets, which are closed next.
-        for ref, _ in self._stopping.values():
-            ref.actor_stopped.wait()
-        log.info("Stopped %d actors", len(refs))
+            hosted.ref.stop(block=False)
+        # They use the store and their sockets, which are closed next.
+        for hosted in self.running.values():
+            hosted.tray.closed.wait()
+        for tray, _ in self._stopping.values():
+            tray.closed.wait()
+        log.info("Stopped %d actors", len(self.running))
 
     def _is_well(self, address: str) -> bool:
         return address in self.running and not self.running[address].tray.status.problem

@@ -76,6 +76,8 @@ class Runner:
         """How often a fault has made it replace `machine`."""
         self._snapshot_after_bytes = snapshot_after_bytes
         self._spent = False
+        # Until this writer has a record of its own, even an empty one, it cannot know the head.
+        self._must_fence = journal.may_land_late and self.machine.actor is not None
         self._tickets: dict[bytes, list[int]] = {}
         self._turned_away: dict[bytes, bytes] = {}
         self._read_back: tuple[int, dict[bytes, bytes]] = (0, {})
@@ -103,11 +105,14 @@ class Runner:
                 self._accept(item, received, inputs)
             else:
                 self._acknowledged(item, clock_ms)
-        if inputs or self.has_timer_due(clock_ms):
+        if inputs or self._must_fence or self.has_timer_due(clock_ms):
             inputs += [(ack, None) for ack in self.courier.take_unrecorded()]
             self._commit(clock_ms, inputs, released)
         else:
             self.journal.confirm()
+            # An actor that has not started cannot write an empty record.
+            if self.machine.actor is None and self.journal.head():
+                raise Fenced(self.address)
         for source, number in received.items():
             if number and source != GENESIS_SOURCE:
                 released.mail.append(Ack(self.address, source, number))
@@ -137,7 +142,11 @@ class Runner:
         if machine.bytes_since_snapshot > max(
             self._snapshot_after_bytes, 2 * machine.snapshot_bytes
         ):
-            self.snapshot()
+            try:
+                self.snapshot()
+            except JournalUnavailable as error:
+                # The records alone are enough, and may still fit where a snapshot does not.
+                log.warning("No snapshot of %s: %s", self.address, error)
 
     def snapshot(self) -> None:
         if self.machine.bytes_since_snapshot and not self._spent:
@@ -217,6 +226,7 @@ class Runner:
             raise JournalDamaged("ACTOR_FAULT", message)
         commit = applied.commit
         self.journal.append(commit.position, applied.record)
+        self._must_fence = False
         for request_id, reply in commit.answers:
             for ticket in self._tickets.pop(request_id, ()):
                 released.answers.append((ticket, reply))

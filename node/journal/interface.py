@@ -42,12 +42,15 @@ class JournalReader(Protocol):
         """Consecutive records from `after` + 1. Up to `limit`, and at least one if there is one."""
 
     def snapshots(self) -> Iterator[bytes]:
-        """Newest first."""
+        """Newest first. One that is damaged does not match its hash."""
 
     def close(self) -> None: ...
 
 
 class Journal(JournalReader, Protocol):
+    may_land_late: bool
+    """Whether an earlier writer's append may still land, until this one has taken its position."""
+
     def append(self, position: int, record: bytes) -> None:
         """Return once it is durable. Raises `Fenced` unless `position` is the head + 1."""
 

@@ -9,12 +9,12 @@ import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from math import inf
 from typing import Any, Final, TypeVar
 from urllib.parse import urlsplit
 
 import nats.errors
 from nats.aio.client import Client
-from nats.aio.msg import Msg
 
 from tidebook.messages.errors import TidebookError
 from tidebook.node.journal.interface import JournalUnavailable
@@ -30,6 +30,15 @@ PATIENCE_S: Final = 4.0
 """For all the tries of one operation."""
 _PAUSE_S: Final = 0.05
 _RECONNECT_S: Final = 0.25
+_FULL_S: Final = 60.0
+_MAX_PAYLOAD_BYTES: Final = 1 << 20
+_HEADER_BYTES: Final = 256
+_LIMIT_REACHED: Final = (10002, 10023, 10047)
+"""JetStream's codes for the account's limit, and for a server's at a write and at a new stream."""
+_NO_ROOM: Final = ("insufficient storage", "maximum bytes exceeded", "no space left")
+"""Other codes are general, and only their text tells."""
+_NO_LEADER: Final = 10008
+_NO_TLS: Final = "a server offers no TLS"
 
 
 class NotNow(Exception):
@@ -44,11 +53,21 @@ class Refused(NotNow):
         self.number = number
 
 
+class StorageFull(NotNow):
+    """A server, or the account, has no room."""
+
+
 FAILURES: Final = (NotNow, nats.errors.Error, OSError)
 """`OSError` includes timeouts."""
 
 
-def no_quorum(cause: BaseException) -> JournalUnavailable:
+def unavailable(cause: BaseException) -> JournalUnavailable:
+    if isinstance(cause, StorageFull):
+        return JournalUnavailable(
+            "STORAGE_FULL",
+            f"The storage of the replicated journal is full ({cause}). Free disk space on the NATS"
+            " servers, or raise their max_file_store or the account's limit.",
+        )
     silent = isinstance(cause, TimeoutError | nats.errors.NoRespondersError)
     return JournalUnavailable(
         "NO_QUORUM",
@@ -57,15 +76,15 @@ def no_quorum(cause: BaseException) -> JournalUnavailable:
     )
 
 
-async def persist(attempt: Callable[[], Awaitable[T]], patience_s: float = PATIENCE_S) -> T:
-    """Try until it works, or raise `JournalUnavailable`."""
-    deadline = time.monotonic() + patience_s
+async def persist(attempt: Callable[[], Awaitable[T]]) -> T:
+    """Try until it works, or raise `JournalUnavailable` from the last failure."""
+    deadline = time.monotonic() + PATIENCE_S
     while True:
         try:
             return await attempt()
         except FAILURES as error:
             if time.monotonic() > deadline:
-                raise no_quorum(error) from error
+                raise unavailable(error) from error
         await asyncio.sleep(_PAUSE_S)
 
 
@@ -73,11 +92,12 @@ class Connection:
     """Any thread may call `run`. Coroutines and `client` belong to the connection's own."""
 
     def __init__(self, settings: NatsSettings) -> None:
-        """Raises if the credentials are refused. Servers that are down are waited for."""
+        """Raises if the credentials or TLS are refused. Servers that are down are waited for."""
         self._settings = settings
         self._tls = _tls_context(settings.ca_file)
         self._client: Client | None = None
         self._problem = ""
+        self._full = "", -inf
         self._lost = asyncio.Event()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="nats", daemon=True)
@@ -104,25 +124,57 @@ class Connection:
             raise NotNow(self._problem or "the connection was lost")
         return self._client
 
+    async def payload_room(self) -> int:
+        """What a message may hold besides its headers."""
+        return min(self.client.max_payload, _MAX_PAYLOAD_BYTES) - _HEADER_BYTES
+
     def move(self) -> None:
         """Try another server, as this one may be cut off from the rest."""
         self._lost.set()
 
     async def api(self, subject: str, request: object = None) -> dict[str, Any]:
         payload = b"" if request is None else json.dumps(request).encode()
-        return _checked(await self.client.request(f"$JS.API.{subject}", payload, REQUEST_S))
+        return await self._request(f"$JS.API.{subject}", payload, REQUEST_S)
 
     async def publish(
-        self, subject: str, payload: bytes, condition: dict[str, str] | None = None
+        self, subject: str, payload: bytes, headers: dict[str, str] | None = None
     ) -> int:
-        """Store a message if the headers in `condition` hold, and return its sequence."""
-        reply = await self.client.request(subject, payload, WRITE_S, headers=condition)
-        return int(_checked(reply)["seq"])
+        """Store a message if the conditions in its headers hold, and return its sequence."""
+        sequence = int((await self._request(subject, payload, WRITE_S, headers))["seq"])
+        self._full = "", -inf
+        return sequence
+
+    def lack_of_room(self) -> StorageFull | None:
+        """A full server says so once and gives up leading, which looks like a lost quorum."""
+        description, said_at = self._full
+        return StorageFull(description) if time.monotonic() < said_at + _FULL_S else None
+
+    async def _request(
+        self, subject: str, payload: bytes, timeout_s: float, headers: dict[str, str] | None = None
+    ) -> dict[str, Any]:
+        try:
+            reply = await self.client.request(subject, payload, timeout_s, headers=headers)
+        except (TimeoutError, nats.errors.NoRespondersError) as silence:
+            raise self.lack_of_room() or silence from None
+        answer: dict[str, Any] = json.loads(reply.data)
+        if not (error := answer.get("error")):
+            return answer
+        number, description = error.get("err_code", 0), error.get("description", "refused")
+        if number in _LIMIT_REACHED or any(text in description for text in _NO_ROOM):
+            self._full = description, time.monotonic()
+            raise StorageFull(description)
+        raise (number == _NO_LEADER and self.lack_of_room()) or Refused(number, description)
 
     async def _start(self) -> None:
         await self._connect()
         if self._client is None and "authorization" in self._problem.lower():
             message = "NATS refuses the credentials. Check the [nats] table of the network file."
+            raise TidebookError("NATS_REFUSED", message)
+        if self._client is None and _NO_TLS in self._problem:
+            message = (
+                "A NATS server offers no TLS, which the [nats] table of the network file asks for."
+                " It was sent no password. Give the server a certificate."
+            )
             raise TidebookError("NATS_REFUSED", message)
         self._keeper = asyncio.create_task(self._stay_connected())
 
@@ -162,7 +214,8 @@ class Connection:
                         closed_cb=closed,
                     )
             except Exception as error:
-                problems.append(str(error) or "no answer")
+                insecure = isinstance(error, nats.errors.SecureConnWantedError)
+                problems.append(_NO_TLS if insecure else str(error) or "no answer")
                 await _close(client)
             else:
                 log.info("Connected to NATS at %s", urlsplit(server).netloc.rpartition("@")[2])
@@ -192,13 +245,6 @@ async def _note(error: Exception) -> None:
 async def _close(client: Client) -> None:
     with suppress(Exception):
         await asyncio.wait_for(client.close(), REQUEST_S)
-
-
-def _checked(reply: Msg) -> dict[str, Any]:
-    answer: dict[str, Any] = json.loads(reply.data)
-    if error := answer.get("error"):
-        raise Refused(error.get("err_code", 0), error.get("description", "refused"))
-    return answer
 
 
 def _tls_context(ca_file: str | None) -> ssl.SSLContext | None:

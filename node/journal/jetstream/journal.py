@@ -6,21 +6,19 @@ from functools import partial
 from hashlib import sha256
 from typing import Final, TypeVar
 
-from nats.js.api import ObjectInfo
-
-from tidebook.node.journal.interface import Fenced, damaged
+from tidebook.node.journal.interface import Fenced, JournalUnavailable, LeaseLapsed, damaged
 from tidebook.node.journal.jetstream.connection import (
     FAILURES,
     Connection,
     NotNow,
-    Refused,
     persist,
+    unavailable,
 )
 from tidebook.node.journal.jetstream.leases import Tenure
-from tidebook.node.journal.jetstream.objects import Objects
+from tidebook.node.journal.jetstream.objects import Missing, Objects
 from tidebook.node.journal.jetstream.streams import (
+    LAST_IN_STREAM,
     READ_BYTES,
-    WRONG_LAST_SEQUENCE,
     Stored,
     Stream,
     actor_name,
@@ -33,9 +31,6 @@ ADDRESS_KEY: Final = "tidebook.address"
 # A message's first byte: the record follows, or the hash that names it in the object store.
 _INLINE: Final = b"\x01"
 _IN_OBJECT: Final = b"\x02"
-_MAX_PAYLOAD_BYTES: Final = 1 << 20
-_HEADER_BYTES: Final = 256
-_EXPECTED_LAST: Final = "Nats-Expected-Last-Sequence"
 
 
 class JetStreamReader:
@@ -51,14 +46,18 @@ class JetStreamReader:
         return self._do(self._find_head)
 
     def read(self, after: int, limit: int) -> list[bytes]:
-        return self._do(partial(self._read, after, limit))
+        records: list[bytes] = []
+        size = 0
+        for stored in self._do(partial(self._read, after, limit)):
+            records.append(self._record_in(stored))
+            if (size := size + len(records[-1])) > READ_BYTES:
+                break
+        return records
 
     def snapshots(self) -> Iterator[bytes]:
-        for _, _, info in reversed(self._do(self._snapshot_slots)):
-            if info is not None:
-                snapshot = self._do(partial(self._objects.get, info))
-                if snapshot is not None:
-                    yield snapshot
+        for position, name in reversed(self._do(self._snapshot_slots)):
+            if position >= 0:
+                yield self._object(name) or b""
 
     def close(self) -> None:
         pass
@@ -74,44 +73,46 @@ class JetStreamReader:
             raise damaged(self._address, "records have been removed from its stream")
         return int(info["state"]["last_seq"])
 
-    async def _read(self, after: int, limit: int) -> list[bytes]:
+    async def _read(self, after: int, limit: int) -> list[Stored]:
         """Records never change, so any replica may give them. Only the leader may deny one."""
         page: list[Stored] = []
         with suppress(*FAILURES):
             page = await self._stream.from_any_replica(
                 seq=after + 1, next_by_subj=self._subject, batch=limit
             )
-        if not page or page[0].sequence != after + 1:
-            if await self._find_head() <= after:
-                return []
-            page = [await self._stream.from_leader(self._subject, after + 1)]
-        records: list[bytes] = []
-        size = 0
-        for position, stored in enumerate(page, after + 1):
-            if stored.sequence != position or size > READ_BYTES:
-                break
-            records.append(await self._record_in(stored))
-            size += len(records[-1])
-        if not records:
+        if page and page[0].sequence == after + 1:
+            return [stored for at, stored in enumerate(page, after + 1) if stored.sequence == at]
+        if await self._find_head() <= after:
+            return []
+        stored = await self._stream.from_leader(self._subject, after + 1)
+        if stored is None or stored.sequence != after + 1:
             raise NotNow(f"record {after + 1} of {self._address} is not to be had")
-        return records
+        return [stored]
 
-    async def _record_in(self, stored: Stored) -> bytes:
+    def _record_in(self, stored: Stored) -> bytes:
         if not stored.data.startswith(_IN_OBJECT):
             return stored.data[1:]
-        info = await self._objects.find(self._object_name(stored.data[1:]))
-        record = None if info is None else await self._objects.get(info)
+        record = self._object(self._object_name(stored.data[1:]))
         if record is None:
-            raise NotNow(f"the object store lacks record {stored.sequence} of {self._address}")
+            raise damaged(self._address, f"the object store lacks record {stored.sequence}")
         return record
 
-    async def _snapshot_slots(self) -> list[tuple[int, str, ObjectInfo | None]]:
-        """Two objects take turns. Each is (position, name, info), and the older is first."""
+    def _object(self, name: str) -> bytes | None:
+        """None if it is missing or not whole, for as long as a replica might lag."""
+        try:
+            return self._do(partial(self._objects.get, name))
+        except JournalUnavailable as error:
+            if isinstance(error.__cause__, Missing):
+                return None
+            raise
+
+    async def _snapshot_slots(self) -> list[tuple[int, str]]:
+        """Two objects take turns. Each is (position or -1, name), and the older is first."""
         slots = []
         for name in (f"{self._name}/snapshot/a", f"{self._name}/snapshot/b"):
-            info = await self._objects.find(name)
-            slots.append((-1 if info is None else int(info.description or 0), name, info))
-        return sorted(slots, key=lambda slot: slot[0])
+            _, info = await self._objects.find(name)
+            slots.append((-1 if info is None else int(info.description or 0), name))
+        return sorted(slots)
 
     def _object_name(self, digest: bytes) -> str:
         return f"{self._name}/record/{digest.hex()}"
@@ -119,6 +120,8 @@ class JetStreamReader:
 
 class JetStreamJournal(JetStreamReader):
     """The expected sequence keeps two writers from forking it. The lease keeps reads fresh."""
+
+    may_land_late = True
 
     def __init__(self, connection: Connection, network: str, address: str, tenure: Tenure) -> None:
         super().__init__(connection, network, address)
@@ -128,17 +131,25 @@ class JetStreamJournal(JetStreamReader):
     def append(self, position: int, record: bytes) -> None:
         if position != self._head + 1:
             raise Fenced(self._address)
-        self._do(partial(self._append, position, record))
-        # A new host may have recovered before this record landed, and be answering without it.
-        # While the lease holds, there is no such host.
+        self._connection.run(self._append(position, record))
+        # What follows is answered from this state, and a new host may have gone on from it.
         self.confirm()
         self._head = position
 
     def save_snapshot(self, position: int, snapshot: bytes) -> None:
-        self._do(partial(self._save_snapshot, position, snapshot))
+        self.confirm()
+        older, newer = self._do(self._snapshot_slots)
+        _, name = newer if newer[0] >= position else older
+        self._connection.run(self._objects.put(name, snapshot, str(position)))
 
     def confirm(self) -> None:
-        self._tenure.confirm()
+        try:
+            self._tenure.confirm()
+        except LeaseLapsed:
+            # Renewals need room too.
+            if (full := self._connection.lack_of_room()) is not None:
+                raise unavailable(full) from None
+            raise
 
     async def _open(self) -> int:
         self.confirm()
@@ -155,29 +166,16 @@ class JetStreamJournal(JetStreamReader):
 
     async def _append(self, position: int, record: bytes) -> None:
         self.confirm()
-        payload = await self._payload_for(record)
-        try:
-            await self._connection.publish(
-                self._subject, payload, {_EXPECTED_LAST: str(position - 1)}
-            )
-        except Refused as error:
-            if error.number != WRONG_LAST_SEQUENCE:
-                raise
-            # An earlier try that timed out may be what stands in the way.
-            if (await self._stream.from_leader(self._subject, position)).data != payload:
-                raise Fenced(self._address) from None
-
-    async def _payload_for(self, record: bytes) -> bytes:
-        room = min(self._connection.client.max_payload, _MAX_PAYLOAD_BYTES) - _HEADER_BYTES
-        if len(record) < room:
-            return _INLINE + record
-        digest = sha256(record).digest()
-        if await self._objects.find(self._object_name(digest)) is None:
+        payload = _INLINE + record
+        if len(payload) > await persist(self._connection.payload_room):
+            digest = sha256(record).digest()
+            # Even if there is an entry of that name, which does not show that it has its chunks.
             await self._objects.put(self._object_name(digest), record)
-        return _IN_OBJECT + digest
+            payload = _IN_OBJECT + digest
 
-    async def _save_snapshot(self, position: int, snapshot: bytes) -> None:
-        self.confirm()
-        older, newer = await self._snapshot_slots()
-        _, name, _ = newer if newer[0] >= position else older
-        await self._objects.put(name, snapshot, str(position))
+        async def attempt() -> int | None:
+            self.confirm()
+            return await self._stream.write(self._subject, payload, position - 1, LAST_IN_STREAM)
+
+        if await persist(attempt) != position:
+            raise Fenced(self._address)

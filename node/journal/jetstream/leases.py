@@ -15,8 +15,8 @@ from typing import Final, NamedTuple
 import msgspec
 
 from tidebook.node.journal.interface import Fenced, JournalDamaged, LeaseLapsed
-from tidebook.node.journal.jetstream.connection import FAILURES, Connection, no_quorum
-from tidebook.node.journal.jetstream.streams import Stream, actor_name
+from tidebook.node.journal.jetstream.connection import FAILURES, Connection, unavailable
+from tidebook.node.journal.jetstream.streams import LAST_ON_SUBJECT, Stream, actor_name
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,6 @@ _TRUSTED_S: Final = 0.95 * LEASE_S
 _SETTLE_S: Final = 3.0
 """After an outage every lease looks old. Their holders get this long to renew them."""
 _ROUND_S: Final = 0.25
-_EXPECTED_REVISION: Final = "Nats-Expected-Last-Subject-Sequence"
 
 
 def clock() -> float:
@@ -151,7 +150,7 @@ class Leases:
 
     def _note_failure(self, error: Exception) -> None:
         if clock() - self._alive_at > _SETTLE_S:
-            message = no_quorum(error).message
+            message = unavailable(error).message
             if self.outage is None:
                 log.warning("%s", message)
             self.outage = message
@@ -216,7 +215,7 @@ class Leases:
     async def _write(self, key: str, revision: int | None, address: str, seat: str) -> int | None:
         """The new revision, or None if it was refused or not answered."""
         value = msgspec.json.encode(Entry(self._node, seat, address))
-        condition = None if revision is None else {_EXPECTED_REVISION: str(revision)}
+        condition = None if revision is None else {LAST_ON_SUBJECT: str(revision)}
         try:
             return await self._connection.publish(self._prefix + key, value, condition)
         except FAILURES:

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := messages actors clients node
 
-.PHONY: run test test-install simulate bench lint setup clean
+.PHONY: run test test-install simulate faults bench lint setup clean
 
 run: setup
 	$(BIN)/tidebook up --demo $(ARGS)
@@ -23,6 +23,9 @@ bench:
 
 simulate: setup
 	$(BIN)/python -m tests.simulation $(ARGS)
+
+faults: setup
+	$(BIN)/python -m tests.faults $(ARGS)
 
 lint: setup build/types
 	$(BIN)/ruff check .

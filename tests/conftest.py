@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tidebook.node.local.nats_cluster import NatsCluster
 from tidebook.node.local.ports import reserve_ports
 
 # Helpers that assert. Without this their failures show no values.
@@ -33,6 +34,13 @@ def reserve():
     """Gives so many free ports in a row, for as long as the test runs."""
     with ExitStack() as cleanup:
         yield lambda count: reserve_ports(count, cleanup)
+
+
+@pytest.fixture(scope="session")
+def nats(tmp_path_factory):
+    """Three servers, which take long to start. Each test keeps to a network id of its own."""
+    with NatsCluster(tmp_path_factory.mktemp("nats")) as cluster:
+        yield cluster.settings
 
 
 @pytest.fixture(scope="session")

@@ -4,11 +4,10 @@ import sqlite3
 from contextlib import closing
 from itertools import count
 
-from tests.harness import ADMIN, ALICE, BOB, NETWORK_ID, START_MS, pair, token
+from tests.harness import ADMIN, ALICE, BOB, KEYS, NETWORK_ID, START_MS, pair, token
 from tidebook.messages import addresses, limits
 from tidebook.messages.catalog import REPLY
-from tidebook.messages.codec import encode
-from tidebook.messages.envelope import Request, Signed, request_hash
+from tidebook.messages.envelope import Request, request_hash, seal
 from tidebook.messages.letters import GENESIS_SOURCE, Genesis, Letter
 from tidebook.messages.markets import GetFunds
 from tidebook.messages.tokens import Approve, GetWallet, TokenSpec
@@ -20,27 +19,33 @@ from tidebook.node.journal.sqlite import SqliteStore, file_name
 
 MARKET = addresses.market("ETH/USD")
 ETH, USD = token("ETH"), token("USD")
+GENESIS = Genesis(
+    NETWORK_ID,
+    True,
+    ADMIN,
+    1,
+    [TokenSpec(symbol, 0, ADMIN) for symbol in ("ETH", "USD")],
+    [pair()],
+    [(symbol, owner, 1_000) for symbol in ("ETH", "USD") for owner in (ALICE, BOB)],
+)
 
 
 class Bench:
     """Alice and Bob each have 1,000 ETH and 1,000 USD. Mail to a `held` address waits."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, store=None, genesis=GENESIS):
         self.folder = folder
-        self.store = SqliteStore(folder, 0)
+        self.store = store or SqliteStore(folder, 0)
+        self.genesis = genesis
         self.clock_ms = START_MS
         self.runners = {}
         self.mail = []
         self.held = set()
         self.answers = {}
         self._numbers = count()
-        symbols = ["ETH", "USD"]
-        tokens = [TokenSpec(symbol, 0, ADMIN) for symbol in symbols]
-        wallets = [(symbol, owner, 1_000) for symbol in symbols for owner in (ALICE, BOB)]
-        genesis = Genesis(NETWORK_ID, True, ADMIN, 1, tokens, [pair()], wallets)
         self.mail.append(Letter(GENESIS_SOURCE, addresses.FACTORY, 1, genesis))
         self.deliver()
-        for symbol, owner, _ in wallets:
+        for symbol, owner, _ in genesis.wallets:
             self.send(owner, token(symbol), Approve(addresses.spender(MARKET), limits.MAX_AMOUNT))
 
     def close(self):
@@ -88,9 +93,10 @@ class Bench:
     def request(self, account, target, command, *, age_ms=0, signer=None, has_stake=True):
         number = next(self._numbers)
         request = Request(account, self.clock_ms - age_ms, number, b"", command, signer)
-        payload = encode(request)
-        opened = Opened(request_hash(NETWORK_ID, target, payload), request)
-        return Submission(number, opened, Signed(payload, bytes(64)), has_stake)
+        network_id = self.genesis.network_id
+        signed = seal(network_id, target, request, KEYS[signer or account])
+        opened = Opened(request_hash(network_id, target, signed.payload), request)
+        return Submission(number, opened, signed, has_stake)
 
     def copy(self, submission):
         return submission._replace(ticket=next(self._numbers))

@@ -14,7 +14,6 @@ from tidebook.node.journal.interface import Fenced, JournalDamaged, JournalUnava
 from tidebook.node.journal.jetstream import leases, streams
 from tidebook.node.journal.jetstream.connection import persist
 from tidebook.node.journal.opening import open_store
-from tidebook.node.local.nats_cluster import NatsCluster
 
 ACTOR = "market:ETH/USDT"
 
@@ -43,12 +42,6 @@ class Network:
         store = self.stores.get(node) or self.start(node)
         wait_for(lambda: address in store.claims({address: node}), "the claim")
         return closing(store.open(address))
-
-
-@pytest.fixture(scope="module")
-def nats(tmp_path_factory):
-    with NatsCluster(tmp_path_factory.mktemp("nats")) as cluster:
-        yield cluster.settings
 
 
 @pytest.fixture(params=["sqlite", "jetstream"])

@@ -37,7 +37,12 @@ class MemoryReader:
 
 
 class MemoryJournal(MemoryReader):
-    """Only the position fences an append, so a deposed writer can still win a race."""
+    """Only the position fences an append, so a deposed writer can still win a race.
+
+    One that has failed may also land later, behind the back of the next writer.
+    """
+
+    may_land_late = True
 
     def __init__(self, world, address, disk, failure_rate):
         super().__init__(disk)
@@ -46,7 +51,6 @@ class MemoryJournal(MemoryReader):
         self._address = address
         self._failure_rate = failure_rate
         self._lease = disk.lease
-        self._head = self.head()
 
     def append(self, position, record):
         world = self._world
@@ -57,11 +61,12 @@ class MemoryJournal(MemoryReader):
         lands = not fails or world.chance(0.5)
         if lands:
             self.disk.records.append(record)
-            self._head = position
             deposed = self._lease != self.disk.lease
             world.note(
                 "commit by a deposed writer" if deposed else "commit", self._address, position
             )
+        elif world.chance(0.5):
+            world.after(world.between(1, 400), self._land_late, position, record)
         if fails:
             fate = "landed" if lands else "was lost"
             if world.chance(0.5):
@@ -69,6 +74,11 @@ class MemoryJournal(MemoryReader):
                 raise Crash
             world.note(f"error in an append that {fate}", self._address, position)
             raise JournalUnavailable("DISK_ERROR", "The write timed out.")
+
+    def _land_late(self, position, record):
+        if position == self.head() + 1:
+            self.disk.records.append(record)
+            self._world.note("append landed late", self._address, position)
 
     def save_snapshot(self, position, snapshot):
         world, disk = self._world, self.disk
@@ -83,7 +93,7 @@ class MemoryJournal(MemoryReader):
             raise Crash
 
     def confirm(self):
-        if self._lease != self.disk.lease or self._head != self.head():
+        if self._lease != self.disk.lease:
             self._world.note("read fenced", self._address)
             raise Fenced(self._address)
 

@@ -31,6 +31,7 @@ FAULTS = [
     "recovery from the first record",
     "failover from a live writer",
     "commit by a deposed writer",
+    "append landed late",
     "append fenced",
     "read fenced",
     "actor raised",

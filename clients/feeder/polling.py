@@ -4,24 +4,25 @@ import asyncio
 import random
 import time
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from typing import Final
 
 import aiohttp
 
 from tidebook.clients.async_client import AsyncClient
 from tidebook.clients.errors import OutcomeUnknown, Rejected
+from tidebook.clients.feeder.download import MAX_BODY_BYTES as MAX_BODY_BYTES
+from tidebook.clients.feeder.download import download, open_session
+from tidebook.clients.feeder.hosts import NotSent, hosts_of
 from tidebook.clients.feeder.reports import Failed, Priced, Report
-from tidebook.clients.feeder.sources import BadAnswer, Source
-
-MAX_BODY_BYTES: Final = 1 << 20
+from tidebook.clients.feeder.sources import AskOtherwise, BadAnswer, Source
 
 _FIRST_DELAY_S: Final = 1.0
 _LONGEST_DELAY_S: Final = 60.0
-_LONGEST_RETRY_AFTER_S: Final = 3_600
 
 
 class Poller:
-    """`sources` are by market. Each has its own pace, so one that fails holds up no other."""
+    """`sources` are by market. Each has its own pace, but a host's pause holds for all on it."""
 
     def __init__(
         self,
@@ -31,13 +32,14 @@ class Poller:
         timeout_s: float = 5.0,
     ) -> None:
         self._client = client
-        self._sources = sources
+        self._sources = dict(sources)
+        self._hosts = hosts_of(sources)
         self._report = report
         self._timeout_s = timeout_s
 
     async def run(self) -> None:
         """Until it is cancelled. Raises `Rejected` if the key is not a feeder's."""
-        async with self._session() as http:
+        async with open_session(self._timeout_s) as http:
             tasks = [asyncio.create_task(self._follow(http, symbol)) for symbol in self._sources]
             try:
                 await asyncio.gather(*tasks)
@@ -49,23 +51,16 @@ class Poller:
     async def run_once(self) -> bool:
         """Try each source once. True if every market got a price."""
         is_complete = True
-        async with self._session() as http:
+        async with open_session(self._timeout_s) as http:
             for symbol in self._sources:
                 if (failure := await self._attempt(http, symbol)) is not None:
                     self._report(Failed(symbol, str(failure), None))
                     is_complete = False
         return is_complete
 
-    def _session(self) -> aiohttp.ClientSession:
-        # Uncompressed, so that the limit on a body also bounds the memory that it takes.
-        return aiohttp.ClientSession(
-            timeout=aiohttp.ClientTimeout(total=self._timeout_s),
-            headers={"Accept-Encoding": "identity"},
-            auto_decompress=False,
-        )
-
     async def _follow(self, http: aiohttp.ClientSession, symbol: str) -> None:
         interval_s = self._sources[symbol].interval_s
+        is_metered = getattr(self._sources[symbol], "is_metered", False)
         delays = backoff(interval_s)
         while True:
             started = time.monotonic()
@@ -73,14 +68,16 @@ class Poller:
                 delays = backoff(interval_s)
                 await asyncio.sleep(started + interval_s - time.monotonic())
             else:
-                delay_s = max(next(delays), failure.retry_after_s)
+                has_spent_quota = is_metered and not isinstance(failure, NotSent)
+                delay_s = max(
+                    interval_s if has_spent_quota else next(delays), failure.retry_after_s
+                )
                 self._report(Failed(symbol, str(failure), delay_s))
                 await asyncio.sleep(delay_s)
 
     async def _attempt(self, http: aiohttp.ClientSession, symbol: str) -> BadAnswer | None:
-        source = self._sources[symbol]
         try:
-            price = source.price_in(await _download(http, source), time.time())
+            price = await self._fetch_price(http, symbol)
             await self._client.submit_prices({symbol: price})
         except BadAnswer as failure:
             return failure
@@ -91,6 +88,18 @@ class Poller:
         self._report(Priced(symbol, price))
         return None
 
+    async def _fetch_price(self, http: aiohttp.ClientSession, symbol: str) -> Decimal:
+        while True:
+            source = self._sources[symbol]
+            try:
+                async with self._hosts[symbol].turn():
+                    body = await download(http, source)
+            except AskOtherwise as refusal:
+                self._report(Failed(symbol, str(refusal), 0))
+                self._sources[symbol] = refusal.source
+            else:
+                return source.price_in(body, time.time())
+
 
 def backoff(interval_s: float) -> Iterator[float]:
     """Delays that double. Each is cut by up to half, so that feeders do not retry in step."""
@@ -98,28 +107,3 @@ def backoff(interval_s: float) -> Iterator[float]:
     while True:
         yield delay_s * random.uniform(0.5, 1)
         delay_s = min(2 * delay_s, max(_LONGEST_DELAY_S, interval_s))
-
-
-async def _download(http: aiohttp.ClientSession, source: Source) -> bytes:
-    """A redirect is not followed, as it could carry the API key elsewhere."""
-    body = bytearray()
-    try:
-        async with http.get(source.url, params=source.query(), allow_redirects=False) as response:
-            if response.status != 200:
-                problem = f"The source answers with HTTP status {response.status}."
-                raise BadAnswer(problem, _seconds(response.headers.get("Retry-After", "")))
-            async for chunk in response.content.iter_any():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise BadAnswer("The answer is larger than 1 MiB.")
-    except TimeoutError:
-        raise BadAnswer("The source does not answer in time.") from None
-    except (aiohttp.ClientError, OSError, ValueError) as error:
-        # Only its kind, since its text may hold the URL.
-        raise BadAnswer(f"The source cannot be read ({type(error).__name__}).") from None
-    return bytes(body)
-
-
-def _seconds(retry_after: str) -> int:
-    is_number = retry_after.isascii() and retry_after.isdigit() and len(retry_after) < 10
-    return min(int(retry_after), _LONGEST_RETRY_AFTER_S) if is_number else 0

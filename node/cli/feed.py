@@ -4,6 +4,7 @@ import asyncio
 import signal
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Final
 from urllib.parse import urlsplit
@@ -115,6 +116,15 @@ def feed(
             rate = feeder.MetalsRate(metals_url, base, metals_key, metals_interval, max_age_s)
             sources[market.symbol] = rate
 
+    for market in () if once else markets:
+        if points is not None:
+            # Rows that come sooner than the interval keep the index fresh by themselves.
+            gap_ms = max((b.time_ms - a.time_ms for a, b in pairwise(points)), default=0)
+            _warn_if_too_slow(market, min(interval, gap_ms / 1_000 / (speed or 1)), "--interval")
+        elif (source := sources.get(market.symbol)) is not None:
+            flag = "--metals-interval" if isinstance(source, feeder.MetalsRate) else "--interval"
+            _warn_if_too_slow(market, source.interval_s, flag)
+
     async def work(client: AsyncClient) -> None:
         poller = feeder.Poller(client, sources, report)
         if points is not None:
@@ -128,6 +138,15 @@ def feed(
             raise typer.Exit(1)
 
     asyncio.run(_until_signalled(run, work))
+
+
+def _warn_if_too_slow(market: Market, gap_s: float, flag: str) -> None:
+    spec = market.spec
+    if isinstance(spec, PerpetualSpec) and gap_s >= (max_age_s := spec.max_index_age_ms / 1_000):
+        warn(
+            f"{market.symbol}: The index will go stale between prices, which are {gap_s:g} s apart"
+            f" while max_index_age is {max_age_s:g} s. Set {flag} below {max_age_s:g}."
+        )
 
 
 def _perpetuals(run: Invocation, symbols: list[str] | None) -> list[Market]:

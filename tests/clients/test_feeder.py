@@ -160,7 +160,7 @@ async def test_a_failing_source_sets_no_price_until_it_recovers(net, feeder):
     assert index(net, BTC) == Decimal("61000.5")
 
 
-async def test_a_source_that_is_silent_or_limits_its_rate_holds_up_no_other(feeder):
+async def test_a_source_that_is_silent_or_limits_its_rate_holds_up_no_other_host(feeder):
     released = asyncio.Event()
 
     async def uneven(request):
@@ -171,10 +171,10 @@ async def test_a_source_that_is_silent_or_limits_its_rate_holds_up_no_other(feed
         return await honest(request)
 
     events, first = asyncio.Queue(), {}
-    async with serving(uneven) as url:
+    async with serving(uneven) as silent, serving(uneven) as limited, serving(uneven) as url:
         sources = {
-            GOLD: MetalsRate(f"{url}silent", "XAU", SECRET),
-            BTC: BinanceTicker(f"{url}limited", "BTCUSDT"),
+            GOLD: MetalsRate(f"{silent}silent", "XAU", SECRET),
+            BTC: BinanceTicker(f"{limited}limited", "BTCUSDT"),
             ETH: BinanceTicker(url, "ETHUSDT"),
         }
         async with running(Poller(feeder, sources, events.put_nowait, timeout_s=2).run()):

@@ -22,6 +22,7 @@ from tidebook.clients.markets import Market
 from tidebook.clients.methods import Methods
 from tidebook.clients.models import Order, OrderBook, Position, Trade
 from tidebook.clients.protocol import TICK_S, WINDOW, Outcome
+from tidebook.clients.sockets import open_socket
 from tidebook.clients.turns import Places, Queues
 from tidebook.clients.watch import Watch
 from tidebook.messages.catalog import Reply
@@ -48,6 +49,16 @@ class AsyncClient(Methods):
         self._window = asyncio.Semaphore(WINDOW)
         self._feed = Feed(self._call, lambda: self._protocol.endpoint)
         self._closings = 0
+
+    def _leave_to_parent(self) -> None:
+        """As `close`, but it wakes no task, since those belong to the parent's event loop."""
+        self._closings += 1
+        self._feed.leave_to_parent()
+        self._feed = Feed(self._call, lambda: self._protocol.endpoint)
+        self._window = asyncio.Semaphore(WINDOW)
+        self._queues = {}
+        self._socket = self._reader = None
+        super()._leave_to_parent()
 
     async def retry(self, error: OutcomeUnknown) -> Any:
         """Ask again, and return what the interrupted method would have."""
@@ -225,9 +236,10 @@ class AsyncClient(Methods):
     def _connect(self) -> None:
         if self._socket is not None:
             self._socket.close()
-        self._socket = zmq.asyncio.Context.instance().socket(zmq.DEALER)
+        endpoint = self._protocol.endpoint
+        self._socket = open_socket(zmq.asyncio.Socket, zmq.DEALER, endpoint.host)
         self._socket.sndhwm = self._socket.rcvhwm = 0
-        self._protocol.endpoint.connect(self._socket)
+        endpoint.connect(self._socket)
 
     def _transmit(self) -> None:
         if self._socket is not None:

@@ -18,11 +18,13 @@ from tidebook.clients.calls import Prepared, Steps, Turn
 from tidebook.clients.errors import OutcomeUnknown
 from tidebook.clients.methods import Methods
 from tidebook.clients.protocol import TICK_S, WINDOW, Outcome
+from tidebook.clients.sockets import open_socket
 from tidebook.messages.catalog import Reply
 from tidebook.messages.envelope import Signed
 from tidebook.messages.outcomes import Done
 
 _NO_WAIT: Final = int(zmq.NOBLOCK)
+_FORKED: Final = "The call was sent before this process was forked. The parent gets its answer."
 
 
 class Client(Methods):
@@ -33,6 +35,14 @@ class Client(Methods):
         self._socket: zmq.Socket[bytes] | None = None
         self._connection = -1
         self._outcomes: dict[int, Outcome] = {}
+
+    def _leave_to_parent(self) -> None:
+        self._lock = threading.RLock()
+        self._socket = None
+        # The child may go on with a `send_all` that waits for these.
+        for call_id, pending in self._protocol.pending.items():
+            self._outcomes[call_id] = OutcomeUnknown(pending.call, _FORKED)
+        super()._leave_to_parent()
 
     def retry(self, error: OutcomeUnknown) -> Any:
         """Ask again, and return what the interrupted method would have."""
@@ -123,7 +133,7 @@ class Client(Methods):
         protocol, socket = self._protocol, self._socket
         if socket is None or self._connection != protocol.connection:
             self.close()
-            socket = self._socket = zmq.Socket[bytes](zmq.Context.instance(), zmq.DEALER)
+            socket = self._socket = open_socket(zmq.Socket, zmq.DEALER, protocol.endpoint.host)
             socket.sndhwm = socket.rcvhwm = 0
             socket.rcvtimeo = int(TICK_S * 1000)
             protocol.endpoint.connect(socket)

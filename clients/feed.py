@@ -14,6 +14,7 @@ from tidebook.clients.calls import Prepared, Steps
 from tidebook.clients.endpoints import Endpoint
 from tidebook.clients.errors import OutcomeUnknown
 from tidebook.clients.session import ask
+from tidebook.clients.sockets import open_socket
 from tidebook.clients.starts import Start
 from tidebook.clients.watch import Watch
 from tidebook.messages import addresses, frames
@@ -87,18 +88,22 @@ class Feed:
         self._sockets: set[zmq.asyncio.Socket] = set()
         self._fetching: set[asyncio.Task[Any]] = set()
         self._closed = False
+        self.inherited = False
 
     def close(self) -> None:
         self._closed = True
         for socket in self._sockets:
             socket.close()
 
+    def leave_to_parent(self) -> None:
+        self._closed = self.inherited = True
+
     async def wait_closed(self) -> None:
         if self._fetching:
             await asyncio.wait(self._fetching)
 
     def watch(self, items: AsyncGenerator[R, None]) -> Watch[R]:
-        return Watch(self._until_closed(items), self._fetching)
+        return _FeedWatch(self, self._until_closed(items))
 
     async def _until_closed(self, items: AsyncGenerator[R, None]) -> AsyncGenerator[R, None]:
         with suppress(Closed):
@@ -123,7 +128,7 @@ class Feed:
         place = after if isinstance(after, Place) else Place(after)
         while True:
             feed = await self._locate()
-            socket = zmq.asyncio.Context.instance().socket(zmq.SUB)
+            socket = open_socket(zmq.asyncio.Socket, zmq.SUB, feed.host)
             self._sockets.add(socket)
             try:
                 socket.subscribe(frames.topic(address))
@@ -200,3 +205,20 @@ class Feed:
                 raise
         self._check_open()
         return [frames.EVENT_BATCH.decode((await socket.recv_multipart())[1])] if ready else []
+
+
+class _FeedWatch(Watch[R]):
+    """Has ended in a forked child, where a fetch in the parent's event loop would never finish."""
+
+    def __init__(self, feed: Feed, items: AsyncGenerator[R, None]) -> None:
+        super().__init__(items, feed._fetching)
+        self._feed = feed
+
+    async def __anext__(self) -> R:
+        if self._feed.inherited:
+            raise StopAsyncIteration
+        return await super().__anext__()
+
+    async def aclose(self) -> None:
+        if not self._feed.inherited:
+            await super().aclose()

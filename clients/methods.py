@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Coroutine, Iterable
 from contextlib import suppress
 from functools import update_wrapper
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Concatenate, Final, Generic, ParamSpec, TypeVar, overload
+from weakref import WeakValueDictionary
 
 from tidebook.clients.calls import Steps
 from tidebook.clients.endpoints import DEFAULT_ENDPOINT, parse_endpoints
@@ -31,6 +33,9 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_clients: Final[WeakValueDictionary[int, Methods]] = WeakValueDictionary()
+"""By `id`, as a subclass need not be hashable."""
 
 
 class Method(Generic[P, R]):
@@ -72,6 +77,7 @@ class Methods:
         self._session = Session(key, account, router, auto_approve)
         self._protocol = Protocol(parse_endpoints(endpoints), _seconds(timeout))
         self._prepare()
+        _clients[id(self)] = self
 
     @property
     def account(self) -> str:
@@ -80,6 +86,11 @@ class Methods:
 
     def _prepare(self) -> None:
         raise NotImplementedError
+
+    def _leave_to_parent(self) -> None:
+        """In a forked child. Call ids go on counting, so old and new calls never share one."""
+        self._protocol.pending.clear()
+        self._protocol.outbox.clear()
 
     def _run(self, steps: Steps[Any]) -> Any:
         raise NotImplementedError
@@ -169,3 +180,11 @@ def _seconds(timeout: float) -> float:
         if (seconds := to_decimal(timeout)) > 0:
             return float(seconds)
     raise Rejected.of(Code.BAD_PARAMETER, "The timeout is a number of seconds above zero.")
+
+
+def _leave_all_to_parent() -> None:
+    for client in list(_clients.values()):
+        client._leave_to_parent()
+
+
+os.register_at_fork(after_in_child=_leave_all_to_parent)

@@ -4,6 +4,7 @@ The look-up runs in a thread of its own, since the next command may come from a 
 that holds up the event loop.
 """
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future
 from threading import Thread
@@ -14,6 +15,9 @@ Start: TypeAlias = Future[int | None]
 
 UNDER_WAY: Final[set[Start]] = set()
 """Every client waits for these before it sends a command."""
+
+# A forked child has none of the threads that would finish them.
+os.register_at_fork(after_in_child=UNDER_WAY.clear)
 
 
 def look_up(head: Callable[[], int | None]) -> Start:

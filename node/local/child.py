@@ -9,6 +9,7 @@ from typing import Final
 
 from tidebook.messages.codec import encode
 from tidebook.messages.errors import TidebookError
+from tidebook.node.local import forks
 from tidebook.node.settings import FAILURE_MARK, NodeSettings
 
 _STOP_S: Final = 120.0
@@ -32,8 +33,7 @@ class Child:
         try:
             self.log.parent.mkdir(parents=True, exist_ok=True)
             with self.log.open("ab") as log:
-                pipe = subprocess.PIPE
-                self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
+                self.process = forks.spawn(command, stdout=subprocess.PIPE, stderr=log)
         except OSError as error:
             message = f"Node {self.settings.index} cannot be started: {error}."
             raise TidebookError("NODE_STOPPED", message) from None
@@ -59,7 +59,7 @@ class Child:
     def ask_to_stop(self) -> None:
         if self.process is not None and self.process.stdin is not None:
             with suppress(BrokenPipeError):
-                self.process.stdin.close()
+                forks.close(self.process.stdin)
             self.process.send_signal(signal.SIGCONT)
 
     def wait_for_stop(self) -> None:

@@ -15,6 +15,7 @@ from typing import Final, Self
 from tidebook.messages.errors import TidebookError
 from tidebook.node.journal.interface import JournalUnavailable
 from tidebook.node.journal.opening import open_replicated
+from tidebook.node.local import forks
 from tidebook.node.local.child import last_words
 from tidebook.node.local.ports import LOOPBACK, reserve_ports
 from tidebook.node.settings import NatsSettings
@@ -41,13 +42,8 @@ class NatsServer:
         command = ["/bin/sh", "-c", _TIED_TO_PARENT, "sh", _program(), "-c", "nats.conf"]
         with self._log.open("ab") as log:
             # In a session of its own, Ctrl-C does not end it before the nodes have stopped.
-            self.process = subprocess.Popen(
-                command,
-                cwd=self.folder,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
+            self.process = forks.spawn(
+                command, cwd=self.folder, stdout=log, stderr=log, start_new_session=True
             )
 
     def check(self) -> None:

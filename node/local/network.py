@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
+import shutil
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -17,6 +20,7 @@ from tidebook.node.audit import AuditReport, audit
 from tidebook.node.config import Config, load_config
 from tidebook.node.journal.opening import open_replicated
 from tidebook.node.journal.sqlite import lock_folder
+from tidebook.node.local import forks
 from tidebook.node.local.folder import copy_journals, found_or_reopen
 from tidebook.node.local.ports import LOOPBACK
 from tidebook.node.local.processes import Processes
@@ -59,6 +63,7 @@ class LocalNetwork:
         self._given_data = data
         self._cleanup = ExitStack()
         self._running: Processes | None = None
+        self._starter_pid = 0
         self._snapshots: list[Path] = []
         self.data = Path(data or "")
         self.endpoints: list[str] = []
@@ -67,10 +72,12 @@ class LocalNetwork:
         """Returns once every actor answers through every node."""
         if self._running is not None:
             return self
-        cleanup = self._cleanup
+        cleanup, self._starter_pid = self._cleanup, os.getpid()
         try:
             self.data = Path(self._given_data or self._temporary_folder()).absolute()
-            cleanup.callback(os.close, lock_folder(self.data))
+            lock = forks.hold(lambda: os.fdopen(lock_folder(self.data), "rb"), cleanup)
+            # Closing is not enough while a child that has just been forked still has its copy.
+            cleanup.callback(fcntl.flock, lock, fcntl.LOCK_UN)
             founding = found_or_reopen(self.data, self._config, self._nodes, self._replicated)
             self._running = running = Processes(
                 self.data, founding, self._host, self._port, cleanup
@@ -83,6 +90,7 @@ class LocalNetwork:
         return self
 
     def stop(self) -> None:
+        """In a forked child, this closes the clients and leaves the parent's network running."""
         self._running = None
         self._snapshots.clear()
         self._cleanup.close()
@@ -125,13 +133,14 @@ class LocalNetwork:
 
     def kill(self, node: int = 0) -> None:
         """With SIGKILL."""
-        self._processes.node(node).kill()
+        self._own_processes.node(node).kill()
 
     def restart(self, node: int = 0) -> None:
         """Start a node again, after stopping it cleanly if it runs."""
-        child = self._processes.node(node)
-        self._processes.stop([child])
-        self._processes.start([child])
+        running = self._own_processes
+        child = running.node(node)
+        running.stop([child])
+        running.start([child])
 
     def pid(self, node: int = 0) -> int | None:
         process = self._processes.node(node).process
@@ -139,20 +148,20 @@ class LocalNetwork:
 
     def kill_nats(self, server: int = 0) -> None:
         """One of a replicated network's NATS servers, 0 to 2, with SIGKILL."""
-        self._processes.nats_server(server).kill()
+        self._own_processes.nats_server(server).kill()
 
     def restart_nats(self, server: int = 0) -> None:
         """Returns at once, as there may be no quorum yet. `wait_until_ready` waits for the rest."""
-        self._processes.nats_server(server).start()
+        self._own_processes.nats_server(server).start()
 
     def wait_until_ready(self) -> None:
         """Until every actor that can run does, as after a takeover."""
-        self._processes.wait_until_ready()
+        self._own_processes.wait_until_ready()
 
     def check(self) -> None:
         """Raise the error of any process that has stopped by itself."""
         if self._running is not None:
-            self._running.check()
+            self._own_processes.check()
 
     def snapshot(self) -> int:
         """Keep a copy of the whole network, for `revert`. All its processes restart."""
@@ -184,15 +193,26 @@ class LocalNetwork:
             raise TidebookError("BAD_PARAMETER", "There is no running network. Start it first.")
         return self._running
 
+    @property
+    def _own_processes(self) -> Processes:
+        running = self._processes
+        if os.getpid() != self._starter_pid:
+            message = "Only the process that started the network can control or check its nodes."
+            raise TidebookError("BAD_PARAMETER", message)
+        return running
+
     def _temporary_folder(self) -> Path:
-        return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="tidebook-")))
+        """Removed at `stop`, or failing that when this process exits."""
+        folder = Path(tempfile.mkdtemp(prefix="tidebook-"))
+        self._cleanup.callback(weakref.finalize(self, _remove, folder, os.getpid()))
+        return folder
 
     def _as_admin(self) -> Client:
         return Client(self._processes.running_endpoints(), Key.dev(DEV_ADMIN))
 
     @contextmanager
     def _all_stopped(self) -> Iterator[None]:
-        running = self._processes
+        running = self._own_processes
         running.stop(running.nodes)
         if running.nats is not None:
             running.nats.stop()
@@ -202,6 +222,11 @@ class LocalNetwork:
             if running.nats is not None:
                 running.nats.start()
             running.start(running.nodes)
+
+
+def _remove(folder: Path, owner_pid: int) -> None:
+    if os.getpid() == owner_pid:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _key(account: int | Key) -> Key:

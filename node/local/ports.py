@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Final
 
 from tidebook.messages.errors import TidebookError
+from tidebook.node.local import forks
 
 LOOPBACK: Final = "127.0.0.1"
 
@@ -25,10 +26,10 @@ def reserve_ports(count: int, cleanup: ExitStack, among: range = _BELOW_EPHEMERA
         with ExitStack() as locks:
             try:
                 for port in range(first, first + count):
-                    lock = locks.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                    lock = forks.hold(lambda: socket.socket(type=socket.SOCK_DGRAM), locks)
                     lock.bind((LOOPBACK, port))
-                    with socket.socket() as probe:
-                        probe.bind((LOOPBACK, port))
+                    with ExitStack() as probing:
+                        forks.hold(socket.socket, probing).bind((LOOPBACK, port))
             except OSError as error:
                 cause = error.strerror
                 continue

@@ -67,7 +67,8 @@ class Processes:
 
     def running_endpoints(self) -> list[str]:
         """Those of running nodes come first."""
-        order = sorted(self.nodes, key=lambda child: not child.is_running())
+        # A forked child sees none of them run, but knows which had been killed.
+        order = sorted(self.nodes, key=lambda c: (not c.is_running(), c.process is None))
         return [self.endpoints[child.settings.index] for child in order]
 
     def check(self) -> None:

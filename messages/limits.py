@@ -80,5 +80,41 @@ MAX_UNREAD_BYTES_PER_CONNECTION: Final = 32 * 1024 * 1024
 MAX_UNREAD_BYTES_PER_NODE: Final = 256 * 1024 * 1024
 """Large answers that no connection has read. Beyond it, each may have one."""
 
+MAX_CONNECTIONS: Final = 2_048
+"""To one port of a node, unless the operator sets another number."""
+
+MAX_CONNECTIONS_PER_ADDRESS: Final = 1_280
+"""To one port from one IP address, unless the operator sets another number."""
+
+MAX_CONNECTIONS_PER_SECOND: Final = 200
+"""New ones from one address on a real network, unless the operator sets another number."""
+
+MAX_UNFINISHED_BYTES: Final = 1024 * 1024
+"""Of a message whose last part has not come."""
+
+MAX_MESSAGE_PARTS: Final = 32_768
+"""A message of more parts than one is refused. With more than this, its connection is cut."""
+
+MAX_HELD_BYTES_PER_PORT: Final = 64 * 1024 * 1024
+"""Received on all connections and not yet looked at, unfinished messages included."""
+
+MAX_SUBSCRIPTIONS_PER_CONNECTION: Final = 2_048
+"""Topics on the feed."""
+
+MAX_SUBSCRIPTIONS_PER_NODE: Final = 8_192
+"""The same, for all connections."""
+
+TOPIC_BYTES: Final = 32
+"""A subscription counts once more for each of these in its topic."""
+
+MAX_HANDSHAKE_MS: Final = 10_000
+"""How long a new connection may take to greet the node."""
+
+MAX_SILENCE_MS: Final = 60_000
+"""How long the machine at the other end may fail to answer, or to take what it is sent."""
+
+MAX_REQUESTS_PER_SECOND: Final = 5_000
+"""Of one account at one actor of a real network, unless the operator sets another number."""
+
 MAX_CANDLES_SUMMED: Final = 100_000
 """Stored candles, of a second, a minute or an hour, that the answer to one query is made from."""

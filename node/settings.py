@@ -4,6 +4,7 @@ from typing import Final
 
 from msgspec import Struct
 
+from tidebook.messages import limits
 from tidebook.messages.codec import Decoder
 from tidebook.messages.letters import Genesis
 
@@ -23,6 +24,15 @@ class NatsSettings(Struct, frozen=True):
     ca_file: str | None = None
 
 
+class Limits(Struct, frozen=True, kw_only=True):
+    """Those that an operator may set. The two rates hold on a real network only."""
+
+    connections: int = limits.MAX_CONNECTIONS
+    connections_per_address: int = limits.MAX_CONNECTIONS_PER_ADDRESS
+    connections_per_second: int = limits.MAX_CONNECTIONS_PER_SECOND
+    requests_per_second: int = limits.MAX_REQUESTS_PER_SECOND
+
+
 class NodeSettings(Struct, frozen=True, kw_only=True):
     """Addresses are ZeroMQ's, such as `tcp://127.0.0.1:7400`. `peers` has this node too."""
 
@@ -38,6 +48,7 @@ class NodeSettings(Struct, frozen=True, kw_only=True):
     metrics_bind: str | None = None
     nats: NatsSettings | None = None
     log_level: str = "INFO"
+    limits: Limits = Limits()
 
 
 NODE_SETTINGS: Final = Decoder[NodeSettings](NodeSettings, trusted=True)

@@ -28,6 +28,9 @@ UNPINNED = {"multidict"}
 # Arguments of pytest, for the tests that lean hardest on a library's behaviour.
 SUITES_ON_LOWEST = [
     "tests/node/test_wire.py",
+    "tests/node/test_port_limits.py -k 'message or subscriptions'",
+    "tests/node/test_connections.py -k names",
+    "tests/faults/test_nats_faults.py -k tls",
 ]
 EVERY_HELP = """
 import typer
@@ -143,4 +146,4 @@ def test_the_lowest_versions_that_are_allowed_work(tmp_path):
     check_readme_commands(programs, source, tmp_path)
     assert run(python, "-c", REPLICATED_TRADE, cwd=tmp_path) == "filled"
     for suite in SUITES_ON_LOWEST:
-        run(programs / "pytest", "-q", *suite.split(), cwd=source)
+        run(programs / "pytest", "-q", *shlex.split(suite), cwd=source)

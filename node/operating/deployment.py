@@ -106,6 +106,7 @@ def load_node(
         metrics_bind=metrics,
         nats=None if network.nats is None else network.nats.settings(folder),
         log_level=log_level,
+        limits=network.limits,
     )
     return settings, endpoint
 

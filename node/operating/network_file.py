@@ -3,17 +3,19 @@
 import json
 import re
 import stat
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Final
 from urllib.parse import urlsplit
+
+from msgspec.structs import asdict
 
 from tidebook.clients.endpoints import Endpoint, is_loopback
 from tidebook.clients.files.toml import Document, Section
 from tidebook.clients.files.wording import shown, suggestion
 from tidebook.messages.errors import TidebookError
 from tidebook.node.founding import Founding
-from tidebook.node.settings import NatsSettings
+from tidebook.node.settings import Limits, NatsSettings
 
 FILE_NAME: Final = "network.toml"
 VERSION: Final = 1
@@ -21,6 +23,7 @@ VERSION: Final = 1
 _HOST: Final = r"\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9][A-Za-z0-9.-]*"
 _PORTS: Final = ("client_port", "feed_port", "peer_port")
 _NATS_FILES: Final = ("password_file", "credentials_file", "ca_file")
+_HIGHEST_LIMIT: Final = 1_000_000_000
 _HEADING: Final = """\
 # Every machine of the network gets this same file. Restart a node after changing it.
 # The [[node]] tables are nodes 0, 1 and so on. Their keys are the allow-list: no other key can
@@ -72,6 +75,7 @@ class NetworkFile:
     network_id: bytes
     nodes: list[NodeEntry]
     nats: NatsEntry | None = None
+    limits: Limits = field(default_factory=Limits)
 
     def text(self) -> str:
         top = {"version": VERSION, "network_id": self.network_id}
@@ -79,6 +83,8 @@ class NetworkFile:
         tables += ["[[node]]\n" + _lines(vars(node)) for node in self.nodes]
         if self.nats is not None:
             tables.append("[nats]\n" + _lines(vars(self.nats)))
+        if self.limits != Limits():
+            tables.append("[limits]\n" + _lines(asdict(self.limits)))
         return "\n".join(tables)
 
 
@@ -88,7 +94,7 @@ def read_network_file(folder: Path, founding: Founding) -> NetworkFile:
         message = f"{folder} has no {FILE_NAME}. `tidebook init` writes one."
         raise TidebookError("NO_NETWORK", message)
     document = Document(folder / FILE_NAME)
-    top, genesis = document.top(("node", "nats")), founding.genesis
+    top, genesis = document.top(("node", "nats", "limits")), founding.genesis
     if (version := top.values.get("version")) != VERSION:
         problem = f"This release reads version = {VERSION}, and the file has {version}."
         raise top.error(problem, "version")
@@ -106,7 +112,8 @@ def read_network_file(folder: Path, founding: Founding) -> NetworkFile:
     if len(nats) != founding.replicated:
         journal = "replicated, so it needs one" if founding.replicated else "embedded, so it has no"
         raise top.error(f"The network's journal is {journal} [nats] table.")
-    return NetworkFile(genesis.network_id, nodes, nats[0] if nats else None)
+    limits = _read_limits(document.tables("limits"))
+    return NetworkFile(genesis.network_id, nodes, nats[0] if nats else None, limits)
 
 
 def read_secret(path: Path) -> str:
@@ -163,6 +170,19 @@ def _read_nats(section: Section) -> NatsEntry:
     if (entry.user is None) != (entry.password_file is None):
         raise section.error("Give both user and password_file, or neither.", "user")
     return entry
+
+
+def _read_limits(sections: list[Section]) -> Limits:
+    if not sections:
+        return Limits()
+    section = sections[-1]
+    if len(sections) > 1:
+        raise section.error("There is one [limits] table. Put the settings together.")
+    _check_keys(section, Limits.__struct_fields__)
+    for key in section.values:
+        if not 0 < _required(section, key, int) <= _HIGHEST_LIMIT:
+            raise section.error(f"{key} is from 1 to {_HIGHEST_LIMIT}.", key)
+    return Limits(**section.values)
 
 
 def _check_keys(section: Section, known: tuple[str, ...]) -> None:

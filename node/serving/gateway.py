@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ from tidebook.messages import limits
 from tidebook.node.hosting.reports import REPORT
 from tidebook.node.journal.interface import Store
 from tidebook.node.serving.calls import Caller
+from tidebook.node.serving.ports.intake import Intake
 from tidebook.node.serving.sockets import Sockets
 from tidebook.node.serving.switchboard import Switchboard
 from tidebook.node.settings import NodeSettings
@@ -45,6 +47,9 @@ class Gateway:
             while not should_stop():
                 if (now := time.monotonic()) >= tick_at:
                     switchboard.on_tick()
+                    # The guard learns from a socket that is empty, too.
+                    self._read_peers()
+                    self._read_clients()
                     switchboard.flush()
                     if on_tick is not None:
                         on_tick()
@@ -62,14 +67,20 @@ class Gateway:
             sockets.close()
 
     def _read_clients(self) -> None:
-        socket, size = self._sockets.clients, 0
+        socket, intake, size = self._sockets.clients, self._sockets.client_port.intake, 0
         for _ in range(_BURST):
-            connection = socket.recv(_NO_WAIT)
+            try:
+                connection = socket.recv(_NO_WAIT)
+            except zmq.Again:
+                intake.drained()
+                return
             part = socket.recv(copy=False)
             frame = part.bytes
-            while part.more:
+            intake.add(part, len(frame))
+            if part.more:
+                _skip_other_parts(socket, intake)
                 # A call is one frame. The empty one in its place is refused as malformed.
-                part, frame = socket.recv(copy=False), b""
+                frame = b""
             self.switchboard.on_call(Caller(self._node, connection), frame)
             # Large frames take long to read, and answers should not wait for many of them.
             if (size := size + len(frame)) > limits.MAX_FRAME_BYTES:
@@ -80,5 +91,17 @@ class Gateway:
             self.switchboard.on_report(REPORT.decode(self._sockets.reports.recv(_NO_WAIT)))
 
     def _read_peers(self) -> None:
-        for _ in range(_BURST):
-            self.switchboard.on_parcel(self._sockets.from_peers.recv(_NO_WAIT))
+        intake = self._sockets.peer_port.intake
+        for part in intake.burst(self._sockets.from_peers, _BURST):
+            intake.add(part, len(part))
+            self.switchboard.on_parcel(part.bytes)
+
+
+def _skip_other_parts(socket: zmq.Socket[bytes], intake: Intake) -> None:
+    for count in itertools.count(2):
+        part = socket.recv(copy=False)
+        descriptor = intake.add(part, len(part))
+        if count == limits.MAX_MESSAGE_PARTS + 1:
+            intake.too_many_parts.add(descriptor)
+        if not part.more:
+            return

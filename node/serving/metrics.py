@@ -1,14 +1,17 @@
 """One node's Prometheus metrics, over HTTP."""
 
+import threading
 import time
 from collections.abc import Iterable
 from typing import Final
 
-from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
+from prometheus_client import CollectorRegistry, ProcessCollector, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from tidebook.messages.errors import TidebookError
+from tidebook.node.serving.ports.http import HttpServer
+from tidebook.node.serving.ports.port import Port
 from tidebook.node.serving.switchboard import Switchboard
 
 _SAMPLE_S: Final = 0.5
@@ -34,10 +37,11 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
         host, _, port = bind.rpartition(":")
         try:
-            self._server, _ = start_http_server(int(port), host.strip("[]"), registry)
+            self._server = HttpServer(host.strip("[]"), int(port), make_wsgi_app(registry))
         except OSError as error:
             message = f"Cannot serve metrics on {bind}: {error.strerror}. Choose another port."
             raise TidebookError("CANNOT_LISTEN", message) from None
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
     def sample(self, switchboard: Switchboard) -> None:
         if (now := time.monotonic()) >= self._due_at:
@@ -70,6 +74,7 @@ def _measure(switchboard: Switchboard) -> list[Metric]:
         nodes,
         refusals,
         actors,
+        *_measure_ports(switchboard.ports),
         CounterMetricFamily("tidebook_calls", "Calls taken for this node's actors.", taken),
         GaugeMetricFamily("tidebook_sampled_at_seconds", "When this was measured.", time.time()),
     ]
@@ -79,3 +84,15 @@ def _measure(switchboard: Switchboard) -> list[Metric]:
             if not actor.problem:
                 family.add_metric([actor.address], getattr(actor, field))
     return metrics
+
+
+def _measure_ports(ports: list[Port]) -> list[Metric]:
+    connections = GaugeMetricFamily("tidebook_connections", "Open to the port.", labels=["port"])
+    cuts = CounterMetricFamily(
+        "tidebook_connections_cut", "Cut for passing a limit.", labels=["port", "reason"]
+    )
+    for port in ports:
+        connections.add_metric([port.name], len(port.connections))
+        for reason, count in dict(port.cuts).items():
+            cuts.add_metric([port.name, reason], count)
+    return [connections, cuts]

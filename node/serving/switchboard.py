@@ -7,8 +7,6 @@ from collections import Counter
 from pathlib import Path
 from typing import Final
 
-import zmq
-
 from tidebook.messages import addresses, frames, limits
 from tidebook.messages.catalog import Reply
 from tidebook.messages.codec import Malformed, encode
@@ -36,7 +34,6 @@ from tidebook.node.serving.sockets import Sockets
 from tidebook.node.serving.turns import Turns
 from tidebook.node.settings import NodeSettings
 
-_MORE: Final = int(zmq.SNDMORE)
 _BUSY: Final = Refusal(Code.BUSY)
 _BAD_SIGNATURE: Final = Refusal(Code.BAD_SIGNATURE)
 
@@ -47,8 +44,9 @@ class Switchboard:
         self._node = settings.index
         self._network_id = genesis.network_id
         self._replicated = settings.nats is not None
-        self._info = NetworkInfo(genesis.network_id, genesis.dev, self._node, sockets.feed_port)
-        self._sockets = sockets
+        feed_port = sockets.feed_port.number
+        self._info = NetworkInfo(genesis.network_id, genesis.dev, self._node, feed_port)
+        self._publisher = sockets.publisher
         self._bus = bus.Bus(genesis.network_id, self._node, sockets.to_peers)
         self._directory = Directory(self._node, len(settings.peers))
         self._admission = Admission()
@@ -57,6 +55,7 @@ class Switchboard:
         self._heartbeat_at = 0.0
         self._announced: list[tuple[str, str]] = []
         self.hosts = Hosts(store, genesis, Path(settings.folder), sockets.context)
+        self.ports = sockets.ports
         self.calls = Calls()
         self.checkpoint: Checkpoint[tuple[Caller, str, Submission | Question]] = Checkpoint()
         self.refusals: Counter[Code] = Counter()
@@ -254,8 +253,7 @@ class Switchboard:
             self._bus.send(peer, bus.Post(target, mail))
 
     def _publish(self, address: str, batch: bytes) -> None:
-        self._sockets.feed.send(frames.topic(address), _MORE)
-        self._sockets.feed.send(batch)
+        self._publisher.publish(frames.topic(address), batch)
 
     def _refuse(self, caller: Caller, call_id: int, refusal: Refusal) -> None:
         self.refusals[refusal.code] += 1

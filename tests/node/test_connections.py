@@ -1,4 +1,4 @@
-"""An answer reaches the connection that asked, and a node's connection names cannot be foreseen."""
+"""An answer reaches the connection that asked, and no name that a client gives it does harm."""
 
 import subprocess
 import sys
@@ -34,20 +34,26 @@ def test_an_answer_from_before_a_restart_does_not_reach_the_next_connection_of_t
             [relay] = {0, 1, 2} - {home[PAIR], home[token]}
             assert line.do(ALICE, PAIR, order).status == "new"
 
+        # A node numbers its connections alike in each run, after the few that see it start.
+        net.restart(relay)
         net.kill(home[token])
-        with Line(net, relay, routing_id=b"same") as first:
+        for _ in range(10):
+            Line(net, relay).socket.close()
+        with Line(net, relay) as first:
             parked = first.send(PAIR, first.sign(ALICE, PAIR, order))
             wait_for(lambda: statuses(first) == ["new", "pending"])
             net.kill(relay)
         net.restart(relay)
 
-        with Line(net, relay, routing_id=b"same") as second:
-            wait_for(lambda: statuses(second) == ["new", "pending"])
+        with ExitStack() as cleanup:
+            lines = [cleanup.enter_context(Line(net, relay)) for _ in range(40)]
+            wait_for(lambda: statuses(lines[0]) == ["new", "pending"])
             net.restart(home[token])
-            wait_for(lambda: statuses(second) == ["new", "new"])
+            wait_for(lambda: statuses(lines[0]) == ["new", "new"])
             # The order's answer has left the pair by now, and would be taken for this call's.
-            second.socket.send(frame_of(parked, PAIR, GetBook(1)))
-            assert isinstance(second.reply_to(parked), BookPage)
+            for second in lines:
+                second.socket.send(frame_of(parked, PAIR, GetBook(1)))
+                assert isinstance(second.reply_to(parked), BookPage)
 
 
 def test_names_that_zeromq_would_give_out_next_do_not_stop_a_node():
@@ -58,3 +64,14 @@ def test_names_that_zeromq_would_give_out_next_do_not_stop_a_node():
         for _ in range(50):
             with Line(net) as line:
                 assert isinstance(line.ask(PAIR, GetBook(1)), BookPage)
+
+
+def test_connections_that_give_the_same_names_each_get_their_own_answers():
+    with (
+        LocalNetwork(SMALL) as net,
+        Line(net, routing_id=b"same") as first,
+        Line(net, routing_id=b"same") as second,
+    ):
+        book, orders = first.send(PAIR, GetBook(1)), second.send(PAIR, GetOpenOrders(ALICE.public))
+        assert isinstance(first.reply_to(book), BookPage)
+        assert isinstance(second.reply_to(orders), OrderPage)

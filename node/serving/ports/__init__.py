@@ -1,0 +1,1 @@
+"""The bounds on a node's ports that ZeroMQ has no option for."""

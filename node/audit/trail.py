@@ -1,0 +1,62 @@
+"""One actor's journal, replayed from its first record."""
+
+from collections.abc import Iterator
+
+from tidebook.actors.states import ACTOR_STATE
+from tidebook.messages.codec import Malformed
+from tidebook.node.hosting.machine import Machine
+from tidebook.node.journal import records
+from tidebook.node.journal.interface import JournalReader, damaged
+from tidebook.node.journal.records import Commit
+
+
+class Trail:
+    """One actor, replayed from its first record, and compared with each of its snapshots."""
+
+    def __init__(self, address: str, journal: JournalReader) -> None:
+        self.machine = Machine(address)
+        self.faults: list[str] = []
+        self._journal = journal
+        self._snapshots: dict[int, tuple[bytes, records.Snapshot]] = {}
+        for stored in journal.snapshots():
+            if (opened := records.open_snapshot(address, stored)) is None:
+                self.faults.append(f"{address}: a snapshot is torn or unreadable")
+            else:
+                sealed, snapshot = opened
+                self._snapshots[snapshot.position] = sealed.previous, snapshot
+        head = max([journal.head(), *self._snapshots])
+        self._steps: Iterator[Commit] = iter(())
+        while self.machine.position < head:
+            self.advance(f"record {head} is missing")
+
+    def advance(self, otherwise: str) -> None:
+        machine = self.machine
+        if next(self._steps, None) is None:
+            self._steps = machine.replay(self._journal)
+            if next(self._steps, None) is None:
+                raise damaged(machine.address, otherwise)
+        stored = self._snapshots.pop(machine.position, None)
+        if stored is not None and not self._agrees_with(*stored):
+            self.faults.append(
+                f"{machine.address}: the snapshot at {machine.position} is not what the"
+                " journal gives"
+            )
+
+    def counts(self, peer: str) -> tuple[int, int]:
+        """The letters that it has sent to a peer, and received from it."""
+        actor = self.machine.actor
+        channel = None if actor is None else actor.context.mail.channels.get(peer)
+        return (0, 0) if channel is None else (channel.sent, channel.received)
+
+    def _agrees_with(self, chained_to: bytes, snapshot: records.Snapshot) -> bool:
+        machine = self.machine
+        try:
+            state = ACTOR_STATE.decode(snapshot.actor)
+        except Malformed:
+            return False
+        return (
+            (chained_to, snapshot.wall_ms) == (machine.hash, machine.wall_ms)
+            and snapshot.requests == machine.requests.state()
+            and machine.actor is not None
+            and state == machine.actor.state()
+        )

@@ -1,5 +1,5 @@
-"""Proves from the journals alone that their chains hold and that the funds add up."""
+"""Proves from the journals alone that their chains hold, nothing is forged and the funds add up."""
 
-from tidebook.node.audit.network import AuditReport, audit
+from tidebook.node.audit.network import AuditReport, Progress, audit
 
-__all__ = ["AuditReport", "audit"]
+__all__ = ["AuditReport", "Progress", "audit"]

@@ -1,7 +1,9 @@
 """Replays all the journals of a network up to one consistent state, and judges that."""
 
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from tidebook.actors.conservation import deliver_all, find_faults
 from tidebook.actors.factory import Factory
@@ -9,48 +11,68 @@ from tidebook.actors.ftoken import FToken
 from tidebook.messages import addresses
 from tidebook.messages.letters import GENESIS_SOURCE
 from tidebook.messages.units import from_atoms
+from tidebook.node.audit.forgeries import Forgeries
+from tidebook.node.audit.signatures import Signatures
 from tidebook.node.audit.trail import Trail
 from tidebook.node.journal.interface import Archive, JournalDamaged
+
+Progress: TypeAlias = Callable[[int, int], None]
+"""Hears how many records are done, and of how many. The total may grow if the network runs."""
 
 
 @dataclass(frozen=True)
 class AuditReport:
-    """`supply` is per token, and `faults` has a sentence for each thing that is wrong."""
+    """`supply` is per token, and `faults` has a sentence for each thing that is wrong.
+
+    `signatures_checked` counts those of requests, a router's as one more. It is 0 if skipped.
+    """
 
     faults: list[str]
     actors: int
     records: int
     supply: dict[str, str]
+    signatures_checked: int = 0
 
     @property
     def ok(self) -> bool:
         return not self.faults
 
 
-def audit(archive: Archive) -> AuditReport:
-    """The network may be running. Letters on their way are first delivered, in memory."""
-    trails: dict[str, Trail] = {}
-    with ExitStack() as readers:
+def audit(
+    archive: Archive, *, signatures: bool = True, progress: Progress | None = None
+) -> AuditReport:
+    """The network may be running. Letters on their way are first delivered, in memory.
 
-        def trail_of(address: str) -> Trail:
-            if address not in trails:
-                journal = readers.enter_context(closing(archive.reader(address)))
-                trails[address] = Trail(address, journal)
-            return trails[address]
+    Without `signatures`, every other check is still made.
+    """
+    trails: dict[str, Trail] = {}
+    forgeries = Forgeries()
+    damage = None
+    with closing(Signatures(forgeries)) as verdicts, ExitStack() as readers:
+
+        def open_trail(address: str) -> Trail:
+            journal = readers.enter_context(closing(archive.reader(address)))
+            return Trail(address, journal, forgeries, verdicts if signatures else None)
 
         try:
             for address in sorted({addresses.FACTORY, *archive.addresses()}):
-                trail_of(address)
-            while behind := _first_behind(trails):
-                if behind[0] in trails:
-                    trails[behind[0]].advance(f"it lacks letters that {behind[1]} records")
-                else:
-                    trail_of(behind[0])
+                trails[address] = open_trail(address)
+            total = sum(trail.head for trail in trails.values())
+            for done, (trail, otherwise) in enumerate(_steps(trails, open_trail), 1):
+                trail.advance(otherwise)
+                if progress is not None:
+                    progress(done, max(done, total))
+            for trail in trails.values():
+                for source in trail.letters.sources:
+                    trail.letters.compare_with(trails[source].letters)
         except JournalDamaged as error:
-            return AuditReport([error.message], len(trails), 0, {})
+            damage = error.message
+        verdicts.finish()
+    if damage is not None:
+        return AuditReport([damage, *forgeries.faults()], len(trails), 0, {}, verdicts.checked)
     machines = [trail.machine for trail in trails.values()]
     actors = {m.address: m.actor for m in machines if m.actor is not None}
-    faults = [fault for trail in trails.values() for fault in trail.faults]
+    faults = [fault for trail in trails.values() for fault in trail.faults] + forgeries.faults()
     try:
         deliver_all(actors, max(machine.wall_ms for machine in machines))
     except Exception as error:
@@ -65,7 +87,29 @@ def audit(archive: Archive) -> AuditReport:
         for actor in actors.values()
         if isinstance(actor, FToken)
     }
-    return AuditReport(faults, len(actors), sum(m.position for m in machines), supply)
+    records = sum(machine.position for machine in machines)
+    return AuditReport(faults, len(actors), records, supply, verdicts.checked)
+
+
+def _steps(
+    trails: dict[str, Trail], open_trail: Callable[[str], Trail]
+) -> Iterator[tuple[Trail, str]]:
+    """For each record to replay, its trail, and what it means if there is no such record."""
+    for trail in trails.values():
+        yield from _steps_to_head(trail)
+    while behind := _first_behind(trails):
+        address, peer = behind
+        if address in trails:
+            yield trails[address], f"it lacks letters that {peer} records"
+        else:
+            trails[address] = open_trail(address)
+            yield from _steps_to_head(trails[address])
+
+
+def _steps_to_head(trail: Trail) -> Iterator[tuple[Trail, str]]:
+    trail.load_snapshots()
+    while trail.machine.position < trail.head:
+        yield trail, f"record {trail.head} is missing"
 
 
 def _first_behind(trails: dict[str, Trail]) -> tuple[str, str] | None:

@@ -4,6 +4,10 @@ from collections.abc import Iterator
 
 from tidebook.actors.states import ACTOR_STATE
 from tidebook.messages.codec import Malformed
+from tidebook.node.audit.forgeries import Forgeries
+from tidebook.node.audit.letters import Letters
+from tidebook.node.audit.requests import Requests
+from tidebook.node.audit.signatures import Signatures
 from tidebook.node.hosting.machine import Machine
 from tidebook.node.journal import records
 from tidebook.node.journal.interface import JournalReader, damaged
@@ -13,28 +17,42 @@ from tidebook.node.journal.records import Commit
 class Trail:
     """One actor, replayed from its first record, and compared with each of its snapshots."""
 
-    def __init__(self, address: str, journal: JournalReader) -> None:
+    def __init__(
+        self,
+        address: str,
+        journal: JournalReader,
+        forgeries: Forgeries,
+        signatures: Signatures | None,
+    ) -> None:
         self.machine = Machine(address)
         self.faults: list[str] = []
+        self.head = journal.head()
+        self.letters = Letters(self.machine, journal, forgeries)
+        self._requests = Requests(address, forgeries, signatures)
         self._journal = journal
         self._snapshots: dict[int, tuple[bytes, records.Snapshot]] = {}
-        for stored in journal.snapshots():
+        self._steps: Iterator[Commit] = iter(())
+
+    def load_snapshots(self) -> None:
+        """Just before the replay, so that only one actor's are in memory at a time."""
+        address = self.machine.address
+        for stored in self._journal.snapshots():
             if (opened := records.open_snapshot(address, stored)) is None:
                 self.faults.append(f"{address}: a snapshot is torn or unreadable")
             else:
                 sealed, snapshot = opened
                 self._snapshots[snapshot.position] = sealed.previous, snapshot
-        head = max([journal.head(), *self._snapshots])
-        self._steps: Iterator[Commit] = iter(())
-        while self.machine.position < head:
-            self.advance(f"record {head} is missing")
+        self.head = max([self.head, *self._snapshots])
 
     def advance(self, otherwise: str) -> None:
         machine = self.machine
-        if next(self._steps, None) is None:
+        if (commit := next(self._steps, None)) is None:
             self._steps = machine.replay(self._journal)
-            if next(self._steps, None) is None:
-                raise damaged(machine.address, otherwise)
+            commit = next(self._steps, None)
+        if commit is None or machine.actor is None:
+            raise damaged(machine.address, otherwise)
+        self._requests.check(commit, machine.actor.context.registry)
+        self.letters.check(commit, machine.actor.context.mail)
         stored = self._snapshots.pop(machine.position, None)
         if stored is not None and not self._agrees_with(*stored):
             self.faults.append(

@@ -102,7 +102,7 @@ class Checkpoint(Generic[T]):
         self._silent_ticks = 0
 
     def _give_up(self, why: str) -> None:
-        log.warning("The verifier process %s, so the node now checks every signature itself", why)
+        log.warning("The verifier process %s, so signatures are now checked without it", why)
         self.close()
 
     def _start_checks(self) -> None:

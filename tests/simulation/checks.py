@@ -199,7 +199,8 @@ class Checks:
             for _, data in disk.snapshots
             if data in disk.torn
         ]
-        faults = audit(self.cluster.archive).faults
+        # Simulated clients do not sign.
+        faults = audit(self.cluster.archive, signatures=False).faults
         expect(faults == torn, "audit failed", faults)
 
     def _runner(self, address):

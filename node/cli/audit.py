@@ -1,6 +1,9 @@
 """`tidebook audit`."""
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +15,14 @@ from tidebook.node.cli.options import DEFAULT_ENDPOINT, ENDPOINT_VARIABLE, JsonO
 from tidebook.node.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from tidebook.node.audit import AuditReport
+    from tidebook.node.audit import AuditReport, Progress
+
+NoSignaturesOption = Annotated[
+    bool,
+    typer.Option(
+        "--no-signatures", help="Skip the requests' signatures. Quicker, but a forged one passes."
+    ),
+]
 
 
 def audit(
@@ -24,34 +34,58 @@ def audit(
         typer.Option(metavar="ADDRESS", help="Read them through a node of a running network."),
     ] = None,
     json: JsonOption = False,
+    no_signatures: NoSignaturesOption = False,
 ) -> None:
-    """Prove that the funds add up and the journals' chains hold.
+    """Prove that the journals hold no forgery and the funds add up.
 
-    Replays every journal from its first record, and exits with 1 if anything is wrong. With no
-    option, it audits the network at TIDEBOOK_ENDPOINT or the default endpoint.
+    Replays every journal from its first record, checks every signature, and exits with 1 if
+    anything is wrong. With no option, it audits the network at TIDEBOOK_ENDPOINT or the default
+    endpoint.
 
     Example: tidebook audit --data ./exchange
     """
     if data is not None and endpoint is not None:
         raise typer.BadParameter("Give --data or --endpoint, not both.")
     if data is not None:
-        report = _audit_folder(data)
+        report = _audit_folder(data, signatures=not no_signatures)
     else:
         with connect(endpoint or os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT) as client:
-            report = audit_network(client)
+            report = audit_network(client, signatures=not no_signatures)
     if json:
         print_json(as_json(report))
     elif report.ok:
-        say(f"The audit passed: {report.records:,} records of {report.actors} actors.")
+        say(f"The audit passed: {extent(report, no_signatures)}")
         print_table(["token", "supply"], report.supply.items(), empty="There are no tokens.")
     exit_on_faults(report)
 
 
-def audit_network(client: Client) -> "AuditReport":
+def audit_network(client: Client, *, signatures: bool = True) -> "AuditReport":
     from tidebook.node.audit import audit
     from tidebook.node.journal.remote import RemoteArchive
 
-    return audit(RemoteArchive(lambda address, query: client.send(Prepared(address, query))))
+    archive = RemoteArchive(lambda address, query: client.send(Prepared(address, query)))
+    with progress_bar("Auditing") as progress:
+        return audit(archive, signatures=signatures, progress=progress)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator["Progress | None"]:
+    """On standard error, if that is a terminal. It is gone before the result is printed."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(label, *columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def extent(report: "AuditReport", no_signatures: bool) -> str:
+    checked = "skipped" if no_signatures else f"checked: {report.signatures_checked:,}"
+    return f"{report.records:,} records of {report.actors} actors. Signatures {checked}."
 
 
 def as_json(report: "AuditReport") -> dict[str, object]:
@@ -64,9 +98,9 @@ def exit_on_faults(report: "AuditReport") -> None:
         raise typer.Exit(1)
 
 
-def _audit_folder(data: Path) -> "AuditReport":
+def _audit_folder(data: Path, *, signatures: bool) -> "AuditReport":
     from tidebook.node.audit import audit
     from tidebook.node.operating.stored import open_stored
 
-    with open_stored(data) as archive:
-        return audit(archive)
+    with open_stored(data) as archive, progress_bar("Auditing") as progress:
+        return audit(archive, signatures=signatures, progress=progress)

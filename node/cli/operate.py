@@ -3,7 +3,7 @@
 import os
 import signal
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -18,7 +18,13 @@ from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.messages.markets import PerpetualSpec
-from tidebook.node.cli.audit import as_json, exit_on_faults
+from tidebook.node.cli.audit import (
+    NoSignaturesOption,
+    as_json,
+    exit_on_faults,
+    extent,
+    progress_bar,
+)
 from tidebook.node.cli.options import (
     DEFAULT_ENDPOINT,
     ENDPOINT_VARIABLE,
@@ -175,6 +181,7 @@ def backup(
         typer.Option(metavar="ADDRESS", help="Read them through a node of a running network."),
     ] = None,
     json: JsonOption = False,
+    no_signatures: NoSignaturesOption = False,
 ) -> None:
     """Copy every journal to one new file, and audit the copy.
 
@@ -189,14 +196,16 @@ def backup(
 
     if data is not None and endpoint is not None:
         raise typer.BadParameter("Give --data or --endpoint, not both.")
-    if data is not None:
-        with open_stored(data) as archive:
-            report = write_backup(archive, file)
-    else:
-        with connect(endpoint or os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT) as client:
-            remote = RemoteArchive(lambda address, query: client.send(Prepared(address, query)))
-            report = write_backup(remote, file)
-    _conclude(report, f"Wrote {file}", json)
+    with ExitStack() as stack:
+        if data is not None:
+            archive = stack.enter_context(open_stored(data))
+        else:
+            endpoint = endpoint or os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT
+            client = stack.enter_context(connect(endpoint))
+            archive = RemoteArchive(lambda address, query: client.send(Prepared(address, query)))
+        progress = stack.enter_context(progress_bar("Backing up"))
+        report = write_backup(archive, file, signatures=not no_signatures, progress=progress)
+    _conclude(report, f"Wrote {file}", json, no_signatures)
 
 
 def restore(
@@ -206,6 +215,7 @@ def restore(
         int | None, typer.Option(min=0, metavar="I", help="Only this node's embedded journals.")
     ] = None,
     json: JsonOption = False,
+    no_signatures: NoSignaturesOption = False,
 ) -> None:
     """Audit a backup, and put it into a network that has no records.
 
@@ -215,14 +225,16 @@ def restore(
     """
     from tidebook.node.operating.restore import restore
 
-    _conclude(restore(file, data, index), f"Restored {file} into {data}", json)
+    with progress_bar("Auditing") as progress:
+        report = restore(file, data, index, signatures=not no_signatures, progress=progress)
+    _conclude(report, f"Restored {file} into {data}", json, no_signatures)
 
 
-def _conclude(report: "AuditReport", done: str, json: bool) -> None:
+def _conclude(report: "AuditReport", done: str, json: bool, no_signatures: bool) -> None:
     if json:
         print_json(as_json(report))
     elif report.ok:
-        say(f"{done}. Its audit passed: {report.records:,} records of {report.actors} actors.")
+        say(f"{done}. Its audit passed: {extent(report, no_signatures)}")
     exit_on_faults(report)
 
 

@@ -178,14 +178,17 @@ class LocalNetwork:
         with self._all_stopped():
             copy_journals(self._snapshots[snapshot], self.data)
 
-    def audit(self) -> AuditReport:
-        """From the journals, so it also works while nodes are down."""
+    def audit(self, signatures: bool = True) -> AuditReport:
+        """From the journals, so it also works while nodes are down.
+
+        Without `signatures` it is quicker, but takes each request as signed by its account.
+        """
         running = self._running
         if running is None or running.nats is None:
             with open_stored(self.data) as archive:
-                return audit(archive)
+                return audit(archive, signatures=signatures)
         with closing(open_replicated(running.nats.settings, running.genesis.network_id)) as archive:
-            return audit(archive)
+            return audit(archive, signatures=signatures)
 
     @property
     def _processes(self) -> Processes:

@@ -12,7 +12,7 @@ from tidebook.messages import addresses
 from tidebook.messages.disk import move_into_place
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
-from tidebook.node.audit import AuditReport, audit
+from tidebook.node.audit import AuditReport, Progress, audit
 from tidebook.node.hosting.machine import letter_in
 from tidebook.node.journal.interface import Archive, JournalReader, damaged, too_new
 from tidebook.node.journal.records import Delivered, record_at
@@ -33,12 +33,24 @@ _PAGE: Final = 256
 _READ_BYTES: Final = 4 << 20
 
 
-def write_backup(source: Archive, path: Path) -> AuditReport:
+def write_backup(
+    source: Archive, path: Path, *, signatures: bool = True, progress: Progress | None = None
+) -> AuditReport:
     """The network may be running. The file appears only once its own audit has passed.
 
     An audit replays each journal just as far as it must for all to make one state. So the backup
-    keeps the records that an audit takes, and no others.
+    keeps the records that an audit takes, and no others. `progress` counts each record twice: as
+    it is copied, and as the copy is audited.
     """
+
+    def copied(done: int, total: int) -> None:
+        if progress is not None:
+            progress(done, 2 * total)
+
+    def audited(done: int, total: int) -> None:
+        if progress is not None:
+            progress(total + done, 2 * total)
+
     exists = TidebookError("ALREADY_EXISTS", f"{path} exists. Choose another name.")
     if path.exists():
         raise exists
@@ -47,13 +59,14 @@ def write_backup(source: Archive, path: Path) -> AuditReport:
             draft = Path(name) / "backup"
             with closing(sqlite3.connect(draft)) as db, db:
                 db.executescript(_SCHEMA)
-                report = audit(_Copying(source, db))
+                # Signatures are checked once, in the copy, since that is what is kept.
+                report = audit(_Copying(source, db), signatures=False, progress=copied)
                 db.execute(
                     "INSERT INTO heads SELECT address, max(position) FROM records GROUP BY 1"
                 )
             if report.ok:
                 with closing(Backup(draft)) as backup:
-                    report = audit(backup)
+                    report = audit(backup, signatures=signatures, progress=audited)
             if report.ok:
                 if path.exists():
                     raise exists

@@ -10,7 +10,7 @@ from tidebook.messages import addresses
 from tidebook.messages.disk import make_folder, sync_path
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
-from tidebook.node.audit import AuditReport, audit
+from tidebook.node.audit import AuditReport, Progress, audit
 from tidebook.node.founding import (
     DRAFT_NAME,
     FILE_NAME,
@@ -30,14 +30,21 @@ _PAGE: Final = 256
 _CLAIM_S: Final = 30.0
 
 
-def restore(path: Path, folder: Path, only_node: int | None = None) -> AuditReport:
+def restore(
+    path: Path,
+    folder: Path,
+    only_node: int | None = None,
+    *,
+    signatures: bool = True,
+    progress: Progress | None = None,
+) -> AuditReport:
     """Nothing is written unless the backup's audit passes. A restore cut short can be run again.
 
     `folder` is new, or has the network's genesis and no records. With the embedded journal,
-    `only_node` leaves out the actors of the other nodes.
+    `only_node` leaves out the actors of the other nodes. `progress` follows the audit.
     """
     with closing(Backup(path)) as backup:
-        report = audit(backup)
+        report = audit(backup, signatures=signatures, progress=progress)
         if not report.ok:
             return report
         genesis = backup.genesis()

@@ -34,13 +34,14 @@ class Actor:
         context = self.context
         now_ms = self.time_at(wall_ms)
         while (timer := context.timers.pop_due(now_ms)) is not None:
-            context.set_time(timer[0])
+            context.set_time(timer[0] - context.lead_ms)
             self.fire(timer)
             context.undo.finish()
         context.set_time(wall_ms + context.registry.offset_ms)
 
     def time_at(self, wall_ms: int) -> int:
-        return max(self.context.now_ms, wall_ms + self.context.registry.offset_ms)
+        context = self.context
+        return max(context.now_ms, wall_ms + context.registry.offset_ms + context.lead_ms)
 
     def ask(self, query: Query, wall_ms: int) -> Reply:
         """Changes no state: the next input sets the clock anew."""

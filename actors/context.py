@@ -19,6 +19,8 @@ class Context:
         self.clock_ms = 0
         """The same time, except that it follows a clock that is set back. It judges the age of
         prices, or a clock that was once a year ahead would leave them all stale for a year."""
+        self.lead_ms = 0
+        """What `now_ms` runs ahead of such a clock by, so that timers go on. The host sets it."""
         self.registry = Registry(registry)
         self.mail = MsgManager(address)
         self.undo = UndoLog()
@@ -29,7 +31,7 @@ class Context:
 
     def set_time(self, clock_ms: int) -> None:
         self.clock_ms = clock_ms
-        self.now_ms = self.stamp_ms = max(self.now_ms, clock_ms)
+        self.now_ms = self.stamp_ms = max(self.now_ms, clock_ms + self.lead_ms)
 
     def begin(self) -> int:
         """Start or nest a transaction. Rolling back to the mark also takes back its events."""

@@ -9,10 +9,10 @@ from tidebook.clients.endpoints import Endpoint
 from tidebook.clients.errors import OutcomeUnknown, Rejected
 from tidebook.messages import addresses, frames, limits
 from tidebook.messages.catalog import REPLY, Reply
-from tidebook.messages.codec import Malformed
+from tidebook.messages.codec import Decoder, Malformed
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Signed
-from tidebook.messages.outcomes import Refusal
+from tidebook.messages.outcomes import Refusal, UnstoredRefusal
 
 TICK_S: Final = 0.05
 DEFAULT_TIMEOUT_S: Final = 20.0
@@ -28,6 +28,7 @@ _BACK_OFF_S: Final = 0.1
 _LAST_SEND_S: Final = 0.25
 """No retry goes out this close to the deadline, where it could only add doubt."""
 _ALWAYS_THERE: Final = (addresses.FACTORY, addresses.ORACLE)
+_UNSTORED: Final = Decoder[UnstoredRefusal](UnstoredRefusal)
 
 Outcome: TypeAlias = Reply | OutcomeUnknown
 
@@ -100,10 +101,13 @@ class Protocol:
             if pending is None:
                 return None
             reply = REPLY.decode(answer.reply)
+            unstored = isinstance(reply, Refusal) and _UNSTORED.decode(answer.reply).unstored
         except Malformed:
             return None
         pending.unanswered -= 1
-        outcome = self._judge(pending, reply, now) if isinstance(reply, Refusal) else reply
+        outcome: Outcome | None = reply
+        if isinstance(reply, Refusal):
+            outcome = self._judge(pending, reply, unstored, now)
         if outcome is None:
             return None
         del self.pending[answer.id]
@@ -121,6 +125,8 @@ class Protocol:
         abandoned = any(self.pending[i].may_have_acted() for i in late)
         ended = [(i, self._give_up(self.pending.pop(i))) for i in late]
         if silent:
+            for pending in self.pending.values():
+                pending.lost |= pending.unanswered > 0
             self.connection += 1
             self.outbox.clear()
             self._heard_at = now
@@ -146,7 +152,9 @@ class Protocol:
         pending.resend_at = now + _OVERDUE_S * min(pending.unanswered, 2)
         self.outbox.append(pending.frame)
 
-    def _judge(self, pending: Pending, refusal: Refusal, now: float) -> Outcome | None:
+    def _judge(
+        self, pending: Pending, refusal: Refusal, unstored: bool, now: float
+    ) -> Outcome | None:
         """None to try again."""
         code, call = refusal.code, pending.call
         pending.lost |= code is Code.OUTCOME_UNKNOWN
@@ -154,6 +162,13 @@ class Protocol:
         if code is Code.STALE_REQUEST and in_doubt:
             message = "The request is now too old to send again. Check the account's state."
             return OutcomeUnknown(call, message)
+        if unstored and in_doubt:
+            # The node may forget this refusal, and then let a delayed copy act.
+            if pending.lost:
+                message = f"{refusal.detail} But an earlier copy may yet act, for up to a minute."
+                return OutcomeUnknown(call, message)
+            pending.refusal, pending.resend_at = refusal, pending.deadline
+            return None
         down = code in (Code.UNAVAILABLE, Code.OUTCOME_UNKNOWN)
         if down and not call.patient:
             return OutcomeUnknown(call, refusal.detail) if in_doubt else refusal

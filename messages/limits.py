@@ -116,5 +116,17 @@ MAX_SILENCE_MS: Final = 60_000
 MAX_REQUESTS_PER_SECOND: Final = 5_000
 """Of one account at one actor of a real network, unless the operator sets another number."""
 
+REQUEST_BYTES: Final = 1_024
+"""A request counts once more against that rate for each of these in it."""
+
+SIGNED_CANCELS: Final = 1_000
+"""An account's cancelled signed orders that have not expired, and again for each token it has."""
+
+MAX_SIGNED_CANCELS: Final = 1_000_000
+"""The same, whatever its funds."""
+
+MAX_DUST_WALLETS: Final = 100
+"""Wallets that are opened by wallets which hold only dust, while one host runs a token."""
+
 MAX_CANDLES_SUMMED: Final = 100_000
 """Stored candles, of a second, a minute or an hour, that the answer to one query is made from."""

@@ -13,3 +13,11 @@ class Refusal(Record, frozen=True):
 
     code: Code
     detail: str = ""
+
+
+class UnstoredRefusal(Record, frozen=True, tag="Refusal"):
+    """A `Refusal` on the wire, with one more field: another copy of the request may still act."""
+
+    code: Code
+    detail: str = ""
+    unstored: bool = False

@@ -120,6 +120,15 @@ class SignedOrders:
         self._context.events.append(event)
         return event
 
+    def remembered_until(self, account: bytes, signed: SignedOrder) -> int | None:
+        """None if the account's cancel of this order would take no more memory."""
+        try:
+            terms = _TERMS.decode(signed.terms)
+        except Malformed:
+            return None
+        is_new = terms.account == account and self._hash(signed) not in self.progress
+        return terms.expires_at_ms if is_new else None
+
     def forget(self, digest: bytes) -> None:
         """Once an order has expired, its expiry alone refuses it."""
         progress = self.progress.pop(digest)

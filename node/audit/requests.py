@@ -30,8 +30,8 @@ class Requests:
                 if fault := self._fault(commit, registry, request_id, request):
                     self._report(commit, request, fault)
                 self._guard.admit(request_id, request.created_at_ms)
-        # Exactly as the node did. To forget a request sooner would raise the floor above the
-        # node's, and fail an honest journal whose clock was set back.
+        # Exactly as the node did. To forget a request sooner would refuse times that the
+        # node did not, and fail an honest journal whose clock was set back.
         for request_id, _ in commit.answers:
             self._guard.answer(request_id, commit.position)
         self._guard.forget_stale(commit.wall_ms)

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from tidebook.actors.states import ACTOR_STATE
 from tidebook.messages.codec import Malformed
+from tidebook.messages.freshness import ReplayState
 from tidebook.node.audit.forgeries import Forgeries
 from tidebook.node.audit.letters import Letters
 from tidebook.node.audit.requests import Requests
@@ -74,7 +77,12 @@ class Trail:
             return False
         return (
             (chained_to, snapshot.wall_ms) == (machine.hash, machine.wall_ms)
-            and snapshot.requests == machine.requests.state()
+            and _remembered(snapshot.requests) == _remembered(machine.requests.state())
             and machine.actor is not None
             and state == machine.actor.state()
         )
+
+
+def _remembered(requests: ReplayState) -> ReplayState:
+    """A node that began from a snapshot with no spans has coarser ones than a full replay."""
+    return replace(requests, forgotten=())

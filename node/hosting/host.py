@@ -27,6 +27,7 @@ from tidebook.messages.nodes import EMPTY_JOURNAL, RECOVERING, ActorStatus
 from tidebook.messages.outcomes import Refusal
 from tidebook.node.collector import free_discarded_state
 from tidebook.node.history.historian import CatchUp, Historian, Inquiry, Progress
+from tidebook.node.hosting.clock import Clock
 from tidebook.node.hosting.reports import Report, Reporter, Vouch
 from tidebook.node.hosting.runner import Released, Runner, Submission, Work
 from tidebook.node.journal.interface import Journal, JournalUnavailable, Store, damaged
@@ -38,6 +39,7 @@ _BATCH_ITEMS: Final = 1_024
 _IDLE_S: Final = 0.2
 _READING_S: Final = 0.005
 """For queries between two batches, so that reads, which are free, cannot hold up orders."""
+_CLOCK: Final = Clock()
 
 
 class Question(NamedTuple):
@@ -69,7 +71,7 @@ class Tray:
 
 
 def wall_clock_ms() -> int:
-    return time.time_ns() // 1_000_000
+    return _CLOCK.now_ms()
 
 
 class Host(pykka.ThreadingActor):
@@ -87,6 +89,7 @@ class Host(pykka.ThreadingActor):
         store: Store,
         index_folder: Path,
         context: zmq.Context[zmq.Socket[bytes]],
+        requests_per_second: int,
     ) -> None:
         super().__init__()
         self._address = address
@@ -94,6 +97,7 @@ class Host(pykka.ThreadingActor):
         self._store = store
         self._index_folder = index_folder
         self._context = context
+        self._requests_per_second = requests_per_second
         self._reporter: Reporter | None = None
         self._questions: deque[Question] = deque()
         self._journal: Journal | None = None
@@ -144,7 +148,9 @@ class Host(pykka.ThreadingActor):
 
     def _recover(self) -> Runner:
         self._journal = self._store.open(self._address)
-        self._runner = Runner(self._address, self._journal)
+        self._runner = Runner(
+            self._address, self._journal, requests_per_second=self._requests_per_second
+        )
         self._check_network(self._runner)
         self._send(self._report_of(self._runner, Released(mail=_reminders(self._runner))))
         self._serve(self._runner, [])
@@ -193,7 +199,7 @@ class Host(pykka.ThreadingActor):
                 probes.append(task)
             else:
                 work.append(task)
-        clock_ms, recoveries = wall_clock_ms(), runner.recoveries
+        clock_ms, recoveries = _time_for(work), runner.recoveries
         report = self._report_of(runner, runner.step(work, clock_ms))
         if runner.recoveries > recoveries:
             free_discarded_state()
@@ -262,6 +268,16 @@ class Host(pykka.ThreadingActor):
                 return False
         self._historian.tell(message)
         return True
+
+
+def _time_for(work: list[Work]) -> int:
+    clock_ms = wall_clock_ms()
+    if not _CLOCK.is_in_doubt:
+        return clock_ms
+    for item in work:
+        if isinstance(item, Submission) and item.has_stake:
+            _CLOCK.witness(item.opened.request.created_at_ms)
+    return wall_clock_ms()
 
 
 def _reminders(runner: Runner) -> list[Mail]:

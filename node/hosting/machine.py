@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, TypeAlias
 
 from tidebook.actors.actor import FAULT, Actor, Output
 from tidebook.actors.spawn import restore, spawn
@@ -27,6 +27,9 @@ class Opened(NamedTuple):
 
     id: bytes
     request: Request
+
+
+Inputs: TypeAlias = list[tuple[Input, Opened | None]]
 
 
 class Applied(NamedTuple):
@@ -58,9 +61,9 @@ class Machine:
             pass
         return machine
 
-    def apply(self, wall_ms: int, inputs: list[tuple[Input, Opened | None]]) -> Applied:
+    def apply(self, wall_ms: int, inputs: Inputs, lead_ms: int = 0) -> Applied:
         """Make the next record. The state is ahead of the journal until that is appended."""
-        output, actor = self._run(wall_ms, inputs)
+        output, actor = self._run(wall_ms, lead_ms, inputs)
         commit = Commit(
             records.RULES_VERSION,
             self.position,
@@ -71,6 +74,7 @@ class Machine:
             len(output.events),
             encode(output.events),
             [(request_id, encode(reply)) for request_id, reply in output.replies],
+            lead_ms,
         )
         record = records.seal(self.hash, commit)
         self._chain(record)
@@ -92,9 +96,9 @@ class Machine:
         self.bytes_since_snapshot, self.snapshot_bytes = 0, len(sealed)
         return sealed
 
-    def _run(self, wall_ms: int, inputs: list[tuple[Input, Opened | None]]) -> tuple[Output, Actor]:
+    def _run(self, wall_ms: int, lead_ms: int, inputs: Inputs) -> tuple[Output, Actor]:
         actor = self.actor or self._start(inputs[0][0], wall_ms)
-        self.wall_ms = wall_ms
+        self.wall_ms, actor.context.lead_ms = wall_ms, lead_ms
         actor.advance(wall_ms)
         for stored, opened in inputs:
             if isinstance(stored, Submitted):
@@ -131,7 +135,8 @@ class Machine:
         if sealed.previous != self.hash:
             raise damaged(self.address, f"record {position} does not follow the one before it")
         try:
-            output, actor = self._run(commit.wall_ms, [(stored, None) for stored in commit.inputs])
+            inputs: Inputs = [(stored, None) for stored in commit.inputs]
+            output, actor = self._run(commit.wall_ms, commit.lead_ms, inputs)
             difference = _difference(commit, output, actor)
         except Exception as error:
             raise self._mismatch(position, f"raises {error!r}") from error

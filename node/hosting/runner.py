@@ -9,7 +9,9 @@ from typing import Final, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
+from tidebook.actors.actor import Actor
 from tidebook.actors.stakes import turn_away
+from tidebook.messages import limits
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
@@ -17,9 +19,11 @@ from tidebook.messages.envelope import Signed
 from tidebook.messages.freshness import UNANSWERED, is_fresh
 from tidebook.messages.history import EventBatch
 from tidebook.messages.letters import GENESIS_SOURCE, Ack, Letter, Mail, Start
-from tidebook.messages.outcomes import Refusal
+from tidebook.messages.outcomes import Refusal, UnstoredRefusal
+from tidebook.node.hosting.clock import Lead
 from tidebook.node.hosting.courier import Courier
-from tidebook.node.hosting.machine import Applied, Machine, Opened
+from tidebook.node.hosting.machine import Applied, Inputs, Machine, Opened
+from tidebook.node.hosting.quotas import Quotas
 from tidebook.node.journal.interface import (
     Fenced,
     Journal,
@@ -27,7 +31,7 @@ from tidebook.node.journal.interface import (
     JournalUnavailable,
     damaged,
 )
-from tidebook.node.journal.records import Delivered, Input, Submitted, record_at
+from tidebook.node.journal.records import Delivered, Submitted, record_at
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +39,7 @@ SNAPSHOT_AFTER_BYTES: Final = 32 << 20
 _REMEMBERED_REFUSALS: Final = 10_000
 _NOT_STARTED: Final = Refusal(Code.UNAVAILABLE, "The actor has not started yet.")
 _STALE: Final = encode(Refusal(Code.STALE_REQUEST))
+_TOO_FAST: Final = encode(Refusal(Code.BUSY, "The account sends requests too fast. Slow down."))
 
 
 class Submission(NamedTuple):
@@ -47,7 +52,6 @@ class Submission(NamedTuple):
 
 
 Work: TypeAlias = Submission | Letter | Ack
-Inputs: TypeAlias = list[tuple[Input, Opened | None]]
 
 
 @dataclass
@@ -66,7 +70,11 @@ class Runner:
     """
 
     def __init__(
-        self, address: str, journal: Journal, snapshot_after_bytes: int = SNAPSHOT_AFTER_BYTES
+        self,
+        address: str,
+        journal: Journal,
+        snapshot_after_bytes: int = SNAPSHOT_AFTER_BYTES,
+        requests_per_second: int = limits.MAX_REQUESTS_PER_SECOND,
     ) -> None:
         self.address = address
         self.journal = journal
@@ -75,6 +83,8 @@ class Runner:
         self.recoveries = 0
         """How often a fault has made it replace `machine`."""
         self._snapshot_after_bytes = snapshot_after_bytes
+        self._quotas = Quotas(requests_per_second)
+        self._lead = Lead()
         self._spent = False
         # Until this writer has a record of its own, even an empty one, it cannot know the head.
         self._must_fence = journal.may_land_late and self.machine.actor is not None
@@ -126,12 +136,14 @@ class Runner:
         if actor is None or self._spent:
             return _NOT_STARTED
         try:
+            self._set_lead(clock_ms)
             return actor.ask(query, clock_ms)
         except Exception:
             log.exception("%s cannot answer %r", self.address, query)
             return Refusal(Code.INTERNAL_ERROR)
 
     def has_timer_due(self, wall_ms: int) -> bool:
+        self._set_lead(wall_ms)
         actor = self.machine.actor
         due_ms = None if actor is None else actor.context.timers.next_due_ms()
         return actor is not None and due_ms is not None and due_ms <= actor.time_at(wall_ms)
@@ -151,6 +163,13 @@ class Runner:
     def snapshot(self) -> None:
         if self.machine.bytes_since_snapshot and not self._spent:
             self.journal.save_snapshot(self.machine.position, self.machine.snapshot())
+
+    def _set_lead(self, clock_ms: int) -> int:
+        if self.machine.actor is None:
+            return 0
+        context = self.machine.actor.context
+        context.lead_ms = self._lead.at(clock_ms, context.now_ms - context.registry.offset_ms)
+        return context.lead_ms
 
     # Choosing what to apply.
 
@@ -172,17 +191,28 @@ class Runner:
             return _STALE
         if request_id in self._turned_away:
             return self._turned_away[request_id]
-        refusal = None if request.signer is None else actor.context.registry.check_signer(request)
-        if refusal is None and not submission.has_stake:
-            refusal = turn_away(actor, request.account, request.command)
-        if refusal is not None:
-            # Any key can cause these, so they stay out of the journal and in bounded memory.
-            if len(self._turned_away) >= _REMEMBERED_REFUSALS:
-                del self._turned_away[next(iter(self._turned_away))]
-            return self._turned_away.setdefault(request_id, encode(refusal))
+        if (answer := self._screen(actor, submission, wall_ms)) is not None:
+            return answer
         self._tickets[request_id] = [submission.ticket]
         inputs.append((Submitted(submission.signed), submission.opened))
         return None
+
+    def _screen(self, actor: Actor, submission: Submission, wall_ms: int) -> bytes | None:
+        """Only its own new requests count for an account's rate, so no stranger uses that up."""
+        (request_id, request), registry = submission.opened, actor.context.registry
+        refusal = None if request.signer is None else registry.check_signer(request)
+        if refusal is None and not submission.has_stake:
+            refusal = turn_away(actor, request.account, request.command)
+        is_metered, size = refusal is None and not registry.dev, len(submission.signed.payload)
+        if is_metered and self._quotas.is_too_fast(request, size, wall_ms):
+            return _TOO_FAST
+        if (refusal := refusal or self._quotas.take_memory(actor, request)) is None:
+            return None
+        # Any key can cause these, so they stay out of the journal and in bounded memory.
+        if len(self._turned_away) >= _REMEMBERED_REFUSALS:
+            del self._turned_away[next(iter(self._turned_away))]
+        answer = encode(UnstoredRefusal(refusal.code, refusal.detail, unstored=True))
+        return self._turned_away.setdefault(request_id, answer)
 
     def _first_answer(self, request_id: bytes, position: int) -> bytes:
         if self._read_back[0] != position:
@@ -240,7 +270,7 @@ class Runner:
         """After an exception the state cannot be trusted, so it comes from the journal again."""
         position = self.machine.position
         try:
-            return self.machine.apply(wall_ms, inputs)
+            return self.machine.apply(wall_ms, inputs, self._set_lead(wall_ms))
         except Exception:
             log.exception("%s raised, and recovers from its journal", self.address)
         self.machine = Machine.recover(self.address, self.journal)

@@ -36,11 +36,11 @@ class Delivered(Record, frozen=True):
 Input: TypeAlias = Submitted | Delivered | Ack
 
 
-class Commit(Record, frozen=True):
+class Commit(Record, frozen=True, omit_defaults=True):
     """One record. `events` and each of `answers` are encoded as they went to clients.
 
     `sequence` is that of the newest event so far. `wall_ms` is the host's clock, which may be set
-    back. `time_ms` is the actor's time, which includes time travel and never falls.
+    back. `time_ms` is the actor's time, which includes time travel and `lead_ms`, and never falls.
     """
 
     rules_version: int
@@ -52,6 +52,7 @@ class Commit(Record, frozen=True):
     event_count: int
     events: bytes
     answers: list[tuple[bytes, bytes]]
+    lead_ms: int = 0
 
 
 class Snapshot(Record, frozen=True):

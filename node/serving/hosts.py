@@ -11,10 +11,11 @@ import zmq
 from msgspec.structs import replace
 
 from tidebook.messages import addresses
-from tidebook.messages.letters import GENESIS_SOURCE, Genesis, Letter
+from tidebook.messages.letters import GENESIS_SOURCE, Letter
 from tidebook.messages.nodes import ActorStatus
 from tidebook.node.hosting.host import Host, Task, Tray
 from tidebook.node.journal.interface import JournalDamaged, Store
+from tidebook.node.settings import NodeSettings
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +38,12 @@ class Hosted:
 
 class Hosts:
     def __init__(
-        self, store: Store, genesis: Genesis, folder: Path, context: zmq.Context[zmq.Socket[bytes]]
+        self, store: Store, settings: NodeSettings, context: zmq.Context[zmq.Socket[bytes]]
     ) -> None:
         self._store = store
-        self._genesis = genesis
-        self._index_folder = folder / "index"
+        self._genesis = settings.genesis
+        self._index_folder = Path(settings.folder, "index")
+        self._rate = settings.limits.requests_per_second
         self._context = context
         self.running: dict[str, Hosted] = {}
         self.problems: dict[str, str] = {}
@@ -125,6 +127,6 @@ class Hosts:
         if address == addresses.FACTORY:
             # After the first start this is a repeat, and has no effect.
             tray.tasks.append(Letter(GENESIS_SOURCE, address, 1, self._genesis))
-        ref = Host.start(address, tray, self._store, self._index_folder, self._context)
+        ref = Host.start(address, tray, self._store, self._index_folder, self._context, self._rate)
         self.running[address] = Hosted(ref, tray)
         ref.tell(None)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from pathlib import Path
 from typing import Final
 
 from tidebook.messages import addresses, frames, limits
@@ -54,7 +53,7 @@ class Switchboard:
         self._outbox = Outbox(sockets.clients)
         self._heartbeat_at = 0.0
         self._announced: list[tuple[str, str]] = []
-        self.hosts = Hosts(store, genesis, Path(settings.folder), sockets.context)
+        self.hosts = Hosts(store, settings, sockets.context)
         self.ports = sockets.ports
         self.calls = Calls()
         self.checkpoint: Checkpoint[tuple[Caller, str, Submission | Question]] = Checkpoint()

@@ -10,10 +10,11 @@ from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Signed
 from tidebook.messages.markets import GetMarket
-from tidebook.messages.outcomes import Done, Refusal
+from tidebook.messages.outcomes import Done, Refusal, UnstoredRefusal
 
 COMMAND = Prepared("market:A/B", Signed(b"payload", bytes(64)))
 QUERY = Prepared("market:A/B", GetMarket())
+NO_FUNDS = UnstoredRefusal(Code.INSUFFICIENT_FUNDS, "No funds.", unstored=True)
 
 
 class Rig:
@@ -157,3 +158,42 @@ def test_an_impatient_command_that_may_have_acted_is_not_refused():
     rig = Rig()
     call_id = rig.start(COMMAND._replace(patient=False), sent_before=True)
     assert isinstance(rig.answer(call_id, Code.UNAVAILABLE), OutcomeUnknown)
+
+
+def test_an_unstored_refusal_of_the_only_copy_is_final():
+    rig = Rig()
+    assert rig.answer(rig.start(), NO_FUNDS) == Refusal(Code.INSUFFICIENT_FUNDS, "No funds.")
+
+
+@pytest.mark.parametrize("doubt", ["silence", "lost host", "sent before"])
+def test_an_unstored_refusal_is_not_final_while_a_lost_copy_may_act(doubt):
+    rig = Rig()
+    call = rig.start(sent_before=doubt == "sent before")
+    if doubt == "lost host":
+        rig.answer(call, Code.OUTCOME_UNKNOWN)
+    rig.wait(1.25 if doubt == "silence" else 0.25)
+    outcome = rig.answer(call, NO_FUNDS)
+    assert isinstance(outcome, OutcomeUnknown)
+    assert outcome.message.startswith("No funds. But an earlier copy may yet act")
+
+
+@pytest.mark.parametrize("last", [NO_FUNDS, Done(), None])
+def test_an_unstored_refusal_waits_for_the_answer_to_the_other_copy(last):
+    rig = Rig()
+    call = rig.start()
+
+    def wait_while_the_node_talks(seconds):
+        ended = {}
+        for _ in range(2 * seconds):
+            ended |= rig.wait(0.5)
+            rig.answer(0, Code.MALFORMED)
+        return ended
+
+    wait_while_the_node_talks(3)
+    assert (rig.sent(), rig.answer(call, NO_FUNDS)) == ([call, call], None)
+    if last is None:
+        assert isinstance(wait_while_the_node_talks(20)[call], OutcomeUnknown)
+        assert rig.sent() == []
+    else:
+        final = Refusal(Code.INSUFFICIENT_FUNDS, "No funds.") if last is NO_FUNDS else last
+        assert rig.answer(call, last) == final

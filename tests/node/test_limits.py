@@ -106,9 +106,11 @@ def test_the_manual_gives_every_limit_with_its_value_and_a_real_code():
         name: 2**128 - 1 if "^" in value else int(value.replace(",", "")) for name, value, _ in rows
     }
     assert documented == {name: value for name, value in vars(limits).items() if name.isupper()}
+    # Past a limit of a port there is no answer, and so no code.
+    answered = DOCS.read_text().partition("\n## Ports\n")[0]
     for name, _, beyond in rows:
         codes = re.findall(r"`(\w+)`", beyond)
-        assert codes, name
+        assert codes or f"| `{name}` |" not in answered, name
         assert set(codes) <= set(Code.__members__)
 
 

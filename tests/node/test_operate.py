@@ -12,11 +12,13 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
+from tests.node.rig import code_of
 from tests.node.traffic import CONFIG, SPOT, Traffic, wait_for
 from tidebook.clients import Client, Key, OutcomeUnknown, Rejected
 from tidebook.clients.key_files import read_key
 from tidebook.messages import addresses
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.tokens import Mint
 from tidebook.node import LocalNetwork
 from tidebook.node.audit import audit
 from tidebook.node.cli import app
@@ -25,6 +27,7 @@ from tidebook.node.journal.sqlite import SqliteArchive, SqliteJournal
 from tidebook.node.local.nats_cluster import NatsCluster
 from tidebook.node.operating.backup import Backup, write_backup
 from tidebook.node.operating.deployment import load_node
+from tidebook.node.settings import Limits
 
 ELSEWHERE = "192.0.2.1"
 """Reserved for examples. It is only ever written to a file."""
@@ -295,6 +298,22 @@ def test_a_node_that_other_machines_reach_encrypts_its_clients(tmp_path, reserve
             plain.fetch_markets()
 
 
+def test_an_operator_sets_the_rate_of_an_account(tmp_path, reserve):
+    run("init", "--data", tmp_path, *places(1, reserve))
+    edit(tmp_path, "[[node]]\n", "[limits]\nrequests_per_second = 1\n[[node]]\n")
+    assert load_node(tmp_path, None, False)[0].limits == Limits(requests_per_second=1)
+    key, mint = Key.generate(), Mint(bytes(32), 1)
+    with (
+        running(tmp_path) as [endpoint],
+        Client(endpoint, read_key(tmp_path / "admin.key")) as admin,
+        Client(endpoint, key) as trader,
+    ):
+        admin.mint("USDT", 5, key)
+        replies = admin.send_all([admin.prepare("token:USDT", mint) for _ in range(500)])
+        assert {code_of(reply) for reply in replies} == {None, "BUSY"}
+        trader.transfer("USDT", 1, Key.generate())
+
+
 def test_a_development_network_stays_on_loopback_unless_exposed(config, tmp_path):
     run("init", "--data", tmp_path, "--config", config, "--node", ELSEWHERE)
     edit(tmp_path, "127.0.0.1:7403", "0.0.0.0:7403")
@@ -329,6 +348,10 @@ def test_a_node_refuses_a_key_that_others_can_read_or_that_is_not_listed(tmp_pat
         ('host = "127.0.0.1"', 'host = "127.0.0.1:1"', "no port"),
         ("127.0.0.1:7403", "7403", "Write metrics like"),
         ("[[node]]\n", '[nats]\nservers = ["nats://127.0.0.1:1"]\n[[node]]\n', "is embedded"),
+        ("[[node]]\n", "[limits]\nconnections = 0\n[[node]]\n", "from 1 to"),
+        ("[[node]]\n", "[limits]\nconnections = true\n[[node]]\n", "whole number"),
+        ("[[node]]\n", "[limits]\nconections = 9\n[[node]]\n", "Did you mean 'connections'"),
+        ("[[node]]\n", "[[limits]]\n[[limits]]\n[[node]]\n", "one .limits. table"),
     ],
 )
 def test_a_mistake_in_the_network_file_is_named(tmp_path, old, new, complaint):

@@ -31,9 +31,9 @@ class Endpoint(NamedTuple):
     def address(self) -> str:
         return f"tcp://{self.host}:{self.port}"
 
-    def connect(self, socket: zmq.Socket[Any]) -> None:
+    def connect(self, socket: zmq.Socket[Any], retry_ms: int = 25) -> None:
         socket.linger = 0
-        socket.reconnect_ivl = 25
+        socket.reconnect_ivl = retry_ms
         socket.ipv6 = self.host.startswith("[")
         if self.key is not None:
             socket.curve_serverkey = self.key

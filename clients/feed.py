@@ -26,6 +26,8 @@ from tidebook.messages.outcomes import Done, Refusal
 
 R = TypeVar("R")
 
+_RECONNECT_MS: Final = 500
+"""Watches that a full node turns away must not hammer it. Meanwhile they ask for their events."""
 _FIRST_WAIT_MS: Final = 50
 _LONGEST_WAIT_MS: Final = 800
 _PASSING: Final = (Code.UNAVAILABLE, Code.BUSY)
@@ -132,7 +134,7 @@ class Feed:
             self._sockets.add(socket)
             try:
                 socket.subscribe(frames.topic(address))
-                feed.connect(socket)
+                feed.connect(socket, _RECONNECT_MS)
                 async with aclosing(self._listen(socket, feed, address, place)) as commits:
                     async for events in commits:
                         yield events

@@ -36,7 +36,8 @@ class ReplayGuard:
     under a clock that had once been a year ahead would keep everyone out for a year.
     """
 
-    def __init__(self, state: ReplayState | None = None) -> None:
+    def __init__(self, state: ReplayState | None = None, *, joins_spans: bool = True) -> None:
+        self._joins_spans = joins_spans
         self.floor_ms = state.floor_ms if state else 0
         self._forgotten = list(state.forgotten) if state else []
         if self.floor_ms and not self._forgotten:
@@ -92,7 +93,7 @@ class ReplayGuard:
             spans[at - 1] = spans[at - 1][0], max(spans[at - 1][1], end_ms)
             return
         spans.insert(at, (start_ms, end_ms))
-        if len(spans) > _MOST_SPANS:
+        if self._joins_spans and len(spans) > _MOST_SPANS:
             # A clock is set back into the recent past, so the gap that goes is an old one.
             at = min(range(_MOST_SPANS // 2), key=lambda i: spans[i + 1][0] - spans[i][1])
             spans[at : at + 2] = [(spans[at][0], spans[at + 1][1])]

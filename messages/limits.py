@@ -126,7 +126,7 @@ MAX_SIGNED_CANCELS: Final = 1_000_000
 """The same, whatever its funds."""
 
 MAX_DUST_WALLETS: Final = 100
-"""Wallets that are opened by wallets which hold only dust, while one host runs a token."""
+"""Opened by wallets that hold only dust, while one host runs a token of a real network."""
 
 MAX_CANDLES_SUMMED: Final = 100_000
 """Stored candles, of a second, a minute or an hour, that the answer to one query is made from."""

@@ -20,7 +20,8 @@ class Requests:
         self._forgeries = forgeries
         self._signatures = signatures
         # The machine's own has admitted a record's requests by the time that they come here.
-        self._guard = ReplayGuard()
+        # Nodes join spans in ways that depend on their snapshots, and so refuse at least as much.
+        self._guard = ReplayGuard(joins_spans=False)
 
     def check(self, commit: Commit, registry: Registry) -> None:
         """Once the record has replayed. `registry` is as the record left it."""

@@ -79,8 +79,13 @@ class Lead:
         self._lead_ms = 0.0
         self._clock_ms: int | None = None
 
-    def at(self, clock_ms: int, reached_ms: int) -> int:
-        """`reached_ms` is the time of the actor's last record, without time travel."""
+    def at(self, clock_ms: int, reached_ms: int, has_timers: bool = False) -> int:
+        """`reached_ms` is the time of the actor's last record, without time travel.
+
+        The time since then counts only if a timer is running. An idle actor need not keep a lead.
+        """
+        if has_timers and self._clock_ms is not None:
+            reached_ms = max(reached_ms, self._clock_ms + int(self._lead_ms))
         passed_ms = 0 if self._clock_ms is None else clock_ms - self._clock_ms
         self._clock_ms = clock_ms
         if lead_ms := self._lead_ms:

@@ -21,7 +21,7 @@ from tidebook.node.rate_limiter import RateLimiter
 
 _BURST_S: Final = 2
 _DUST_DECIMALS: Final = 6
-"""Dust is a millionth of a token or less, or one atom."""
+"""Dust is a millionth of a token or less, or one atom if that is not a whole token."""
 _LEAST_BURST: Final = 1 + limits.MAX_FRAME_BYTES // limits.REQUEST_BYTES
 _CANCELS: Final = Refusal(
     Code.LIMIT_REACHED,
@@ -53,8 +53,7 @@ class Quotas:
         if isinstance(command, CancelSignedOrder) and isinstance(actor, Perpetual):
             return self._remember_cancel(actor, request.account, command)
         if isinstance(command, Transfer | TransferFrom) and isinstance(actor, FToken):
-            owner = command.owner if isinstance(command, TransferFrom) else request.account
-            return self._open_wallet(actor, owner, command)
+            return self._open_wallet(actor, request.account, command)
         return None
 
     def _remember_cancel(
@@ -78,14 +77,19 @@ class Quotas:
         return None
 
     def _open_wallet(
-        self, token: FToken, owner: bytes, command: Transfer | TransferFrom
+        self, token: FToken, account: bytes, command: Transfer | TransferFrom
     ) -> Refusal | None:
         """Dust that moves from key to key gives each a stake, and each can leave state behind."""
-        dust = 10 ** max(0, token.spec.decimals - _DUST_DECIMALS)
-        if (
-            command.to in token.wallets
-            or not 0 < command.amount <= token.wallets.get(owner, 0) <= dust
-        ):
+        owner = command.owner if isinstance(command, TransferFrom) else account
+        decimals = token.spec.decimals
+        dust = 10 ** max(0, decimals - _DUST_DECIMALS) if decimals else 0
+        held = token.wallets.get(owner, 0)
+        if token.context.registry.dev or command.to in token.wallets or held > dust:
+            return None
+        # One that will be refused must not use up what all share.
+        if isinstance(command, TransferFrom):
+            held = min(held, token.allowances.get(owner, {}).get(account, 0))
+        if not 0 < command.amount <= held:
             return None
         if self._dust_wallets >= limits.MAX_DUST_WALLETS:
             return _DUST

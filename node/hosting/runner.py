@@ -37,6 +37,8 @@ log = logging.getLogger(__name__)
 
 SNAPSHOT_AFTER_BYTES: Final = 32 << 20
 _REMEMBERED_REFUSALS: Final = 10_000
+_RECORD_TIME_MS: Final = 60_000
+"""While an actor leads the clock, only its records tell the next host how far its time came."""
 _NOT_STARTED: Final = Refusal(Code.UNAVAILABLE, "The actor has not started yet.")
 _STALE: Final = encode(Refusal(Code.STALE_REQUEST))
 _TOO_FAST: Final = encode(Refusal(Code.BUSY, "The account sends requests too fast. Slow down."))
@@ -143,10 +145,13 @@ class Runner:
             return Refusal(Code.INTERNAL_ERROR)
 
     def has_timer_due(self, wall_ms: int) -> bool:
-        self._set_lead(wall_ms)
-        actor = self.machine.actor
+        lead_ms, actor = self._set_lead(wall_ms), self.machine.actor
         due_ms = None if actor is None else actor.context.timers.next_due_ms()
-        return actor is not None and due_ms is not None and due_ms <= actor.time_at(wall_ms)
+        if actor is None or due_ms is None:
+            return False
+        if lead_ms:
+            due_ms = min(due_ms, actor.context.now_ms + _RECORD_TIME_MS)
+        return due_ms <= actor.time_at(wall_ms)
 
     def snapshot_if_due(self) -> None:
         """Rarely enough that snapshots take a bounded share of the time, however large they get."""
@@ -168,7 +173,9 @@ class Runner:
         if self.machine.actor is None:
             return 0
         context = self.machine.actor.context
-        context.lead_ms = self._lead.at(clock_ms, context.now_ms - context.registry.offset_ms)
+        reached_ms = context.now_ms - context.registry.offset_ms
+        has_timers = context.timers.next_due_ms() is not None
+        context.lead_ms = self._lead.at(clock_ms, reached_ms, has_timers)
         return context.lead_ms
 
     # Choosing what to apply.

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from tests.harness import ALICE, BOB, START_MS
 from tests.node import rig
@@ -150,6 +151,41 @@ def test_a_clock_that_was_a_year_behind_expires_nothing_when_it_is_set_right(ben
     assert market_time_ms(bench) == START_MS + 59_400
     bench.clock_ms += YEAR_MS
     assert (open_orders(bench), market_time_ms(bench)) == (1, START_MS + MINUTE_MS)
+
+
+def test_idle_time_counts_for_a_timer_across_a_set_back_and_a_restart(bench):
+    def idle(minutes):
+        for _ in range(6 * minutes):
+            bench.clock_ms += 10_000
+            left = open_orders(bench)
+        return left
+
+    bench.send(ALICE, MARKET, PlaceOrder("buy", "limit", 1, 10, expires_in_ms=HOUR_MS))
+    idle(40)
+    bench.clock_ms -= 2 * HOUR_MS
+    assert market_time_ms(bench) == START_MS + 40 * MINUTE_MS
+    idle(10)
+    bench.restart(MARKET)
+    assert (idle(10), idle(2), bench.faults()) == (1, 0, [])
+
+
+def test_the_audit_accepts_what_a_node_with_coarser_spans_let_in(bench):
+    def pay_now_and_then(times):
+        for _ in range(times):
+            bench.clock_ms += 3 * MINUTE_MS
+            bench.submit(USD, pay(bench))
+
+    for _ in range(120):
+        bench.clock_ms += MINUTE_MS
+        pay_now_and_then(1)
+    bench.runner(USD).snapshot()
+    bench.kill(USD)
+    bench.reseal_snapshot(USD, lambda s: replace(s, requests=replace(s.requests, forgotten=())))
+    pay_now_and_then(2)
+    gap_ms = bench.clock_ms - 90_000
+    pay_now_and_then(150)
+    bench.clock_ms = gap_ms
+    assert (bench.submit(USD, pay(bench)), bench.faults()) == (Done(), [])
 
 
 def test_a_lead_wears_off_and_a_small_one_is_waited_out():

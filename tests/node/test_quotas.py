@@ -18,7 +18,7 @@ from tidebook.messages.markets import Deposit
 from tidebook.messages.orders import Batch, CancelAll, PlaceOrder
 from tidebook.messages.outcomes import UnstoredRefusal
 from tidebook.messages.signed_orders import CancelSignedOrder, OrderTerms, SignedOrder
-from tidebook.messages.tokens import Approve, Mint, TokenSpec, Transfer
+from tidebook.messages.tokens import Approve, Mint, TokenSpec, Transfer, TransferFrom
 from tidebook.node.hosting.runner import Runner
 from tidebook.node.rate_limiter import RateLimiter
 
@@ -108,7 +108,7 @@ def test_a_limiter_forgets_idle_keys_and_locks_none_out_when_the_clock_is_set_ba
 def venue(open_bench):
     """USD has six decimals, and Carol has one atom of it."""
     tokens = [TokenSpec("ETH", 0, ADMIN), TokenSpec("USD", 6, ADMIN)]
-    bench = open_bench(tokens=tokens, markets=[perpetual()], wallets=[])
+    bench = open_bench(dev=False, tokens=tokens, markets=[perpetual()], wallets=[])
     bench.send(ADMIN, USD, Mint(CAROL, 1))
     return bench
 
@@ -144,6 +144,8 @@ def test_funds_at_the_market_and_expiry_make_room_for_cancels(venue):
 
 
 def test_one_atom_cannot_move_from_key_to_key_for_ever(venue, monkeypatch):
+    theft = [TransferFrom(CAROL, BOB, 1)] * limits.MAX_DUST_WALLETS
+    assert send(venue, DAVE, USD, theft) == {"INSUFFICIENT_FUNDS": len(theft)}
     holder, answers = CAROL, []
     for _ in range(limits.MAX_DUST_WALLETS + 1):
         monkeypatch.setitem(KEYS, (key := Key.generate()).public, key)
@@ -153,6 +155,14 @@ def test_one_atom_cannot_move_from_key_to_key_for_ever(venue, monkeypatch):
     venue.send(ADMIN, USD, Mint(ALICE, 2))
     assert send(venue, ALICE, USD, [Transfer(BOB, 1)]) == {None: 1}
     assert send(venue, holder, USD, [Transfer(BOB, 1)]) == {None: 1}
+
+
+@pytest.mark.parametrize(("dev", "decimals"), [(True, 6), (False, 0)])
+def test_neither_a_whole_token_nor_play_money_is_dust(open_bench, monkeypatch, dev, decimals):
+    monkeypatch.setattr(limits, "MAX_DUST_WALLETS", 0)
+    tokens = [TokenSpec("USD", decimals, ADMIN)]
+    bench = open_bench(dev=dev, tokens=tokens, markets=[], wallets=[("USD", CAROL, 1)])
+    assert send(bench, CAROL, USD, [Transfer(BOB, 1)]) == {None: 1}
 
 
 # Refusals that no journal holds.

@@ -12,7 +12,7 @@ import pytest
 import zmq
 
 from tests.clients.test_client_names import glibc_alone_resolves
-from tests.node.floods import Target, is_cut, settings_for
+from tests.node.floods import Target, is_cut, part, settings_for
 from tests.node.rig import wait_for
 from tidebook.messages import limits
 from tidebook.node.serving.ports import kernel
@@ -98,6 +98,22 @@ def test_whoever_leaves_answers_unread_is_cut_once_the_process_has_grown_too_far
         wait_for(lambda: behind.tcp.traffic()[1])
         assert [port.inspect(resident) for resident in (much, much + 1, 2 * much)] == [0, 0, 1]
         assert (list(port.connections.values()), port.cuts) == ([level], {"unread_bytes": 1})
+
+
+def test_growth_costs_the_largest_unfinished_messages_and_no_slow_sender(tmp_path):
+    target, sizes = Target(tmp_path), [3_000, 190_000, 900_000]
+    with zmq.Context() as context, context.socket(zmq.PULL) as reader, target.cleanup:
+        port = Port("client", reader, Limits(), limits_rate=False)
+        target.cleanup.enter_context(port.events)
+        port.number = reader.bind_to_random_port("tcp://127.0.0.1")
+        for size in sizes:
+            target.greeted(port.number, b"PUSH").sendall(part(bytes(size + 1))[:-1])
+        wait_for(lambda: port.read_events(9) and len(port.connections) == 3)
+        *slow, _ = connections = list(port.connections.values())
+        pairs = list(zip(connections, sizes, strict=True))
+        wait_for(lambda: not port.inspect(1) and all(c.stalled_bytes > n for c, n in pairs))
+        assert port.inspect(100 << 20)
+        assert (list(port.connections.values()), port.cuts) == (slow, {"held_bytes": 1})
 
 
 def test_a_descriptor_that_has_been_used_again_is_left_alone():

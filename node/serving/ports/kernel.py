@@ -17,7 +17,9 @@ _IS_LINUX: Final = sys.platform == "linux"
 _TCP_INFO: Final = 11
 _RECEIVED_AND_UNSENT: Final = struct.Struct("=128xQ8xI")
 """`tcpi_bytes_received` and `tcpi_notsent_bytes`, in Linux's `struct tcp_info`."""
-_RESET_ON_CLOSE: Final = struct.pack("ii", 1, 0)
+_NOWHERE: Final = bytes(16)
+"""A `struct sockaddr` of the family `AF_UNSPEC`."""
+_LIBC: Final = ctypes.CDLL(None)
 
 
 class _Borrowed(socket.socket):
@@ -60,11 +62,12 @@ class TcpConnection:
     def cut(self) -> None:
         """libzmq then closes the descriptor, and frees what it held for it."""
         with suppress(OSError):
-            if self._read_ends() == self._ends:
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+            if self._read_ends() != self._ends:
+                return
+            # On Linux, connecting to no address resets it and drops what the kernel still holds.
+            # After a mere shutdown, libzmq would first read all of that.
+            if not _IS_LINUX or _LIBC.connect(self._socket.fileno(), _NOWHERE, len(_NOWHERE)):
                 self._socket.shutdown(socket.SHUT_RDWR)
-                # Or libzmq would first read on to the end of what the kernel has.
-                self._socket.recv(self.bytes_in_kernel(), socket.MSG_DONTWAIT)
 
     def _read_ends(self) -> tuple[Any, Any]:
         return self._socket.getsockname(), self._socket.getpeername()
@@ -73,7 +76,7 @@ class TcpConnection:
 class Memory:
     def __init__(self) -> None:
         self._statm = os.open("/proc/self/statm", os.O_RDONLY) if _IS_LINUX else None
-        self._trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+        self._trim = getattr(_LIBC, "malloc_trim", None)
 
     def resident_bytes(self) -> int:
         if self._statm is None:

@@ -30,7 +30,8 @@ _FAIR_SHARE: Final = 64
 """An address with no more connections than this loses none in use to a newcomer."""
 _MOST_MEMORY_PER_BYTE: Final = 48
 """Empty parts and topics swell that much in libzmq, so their bytes alone do not bound them."""
-_GROWTH_WHILE_STALLED: Final = 8 << 20
+_GROWTH_WHILE_STALLED: Final = _MOST_MEMORY_PER_BYTE * limits.MAX_FRAME_BYTES
+"""So one slow sender of a whole frame is never taken for its cause."""
 _GROWTH_WHILE_UNREAD: Final = limits.MAX_UNREAD_BYTES_PER_NODE + (64 << 20)
 """Small answers and publications are bounded for each connection, and only by this in all."""
 _NAMES: Final = 2**31
@@ -99,17 +100,23 @@ class Port:
                 connection.clear()
             else:
                 connection.look(intake, resident_bytes)
-        stalled_bytes = sum(connection.stalled_bytes for connection in self.connections.values())
         for connection in list(self.connections.values()):
-            if reason := self._offence_of(connection, stalled_bytes):
+            if reason := self._offence_of(connection):
                 self._cut(connection, reason)
+        # While the gateway is behind, a connection may only be waiting for its turn.
+        growth = _GROWTH_WHILE_STALLED + (not intake.is_drained) * limits.MAX_HELD_BYTES_PER_PORT
+        self._shed(
+            lambda c: c.stalled_bytes if c.while_stalled.bytes > growth else 0,
+            growth // _MOST_MEMORY_PER_BYTE,
+            "held_bytes",
+        )
         self._shed(lambda c: c.held_bytes, limits.MAX_HELD_BYTES_PER_PORT, "held_bytes")
         if intake.subscriptions:
             most = limits.MAX_SUBSCRIPTIONS_PER_NODE
             self._shed(lambda c: intake.subscriptions[c.descriptor], most, "subscriptions")
         return len(self.connections) < before
 
-    def _offence_of(self, connection: Connection, stalled_bytes: int) -> str | None:
+    def _offence_of(self, connection: Connection) -> str | None:
         descriptor, intake = connection.descriptor, self.intake
         if (
             connection.unfinished_bytes > limits.MAX_UNFINISHED_BYTES
@@ -117,12 +124,6 @@ class Port:
             or descriptor in intake.too_many_parts
         ):
             return "unfinished_message"
-        # While the gateway is behind, a connection may only be waiting for its turn.
-        growth = _GROWTH_WHILE_STALLED + (
-            0 if intake.is_drained else limits.MAX_HELD_BYTES_PER_PORT
-        )
-        if min(connection.while_stalled.bytes, stalled_bytes * _MOST_MEMORY_PER_BYTE) > growth:
-            return "held_bytes"
         if connection.while_unread.bytes > _GROWTH_WHILE_UNREAD:
             return "unread_bytes"
         if intake.subscriptions[descriptor] > limits.MAX_SUBSCRIPTIONS_PER_CONNECTION:
@@ -153,7 +154,7 @@ class Port:
 
     def _shed(self, load: Callable[[Connection], int], most: int, reason: str) -> None:
         """The addresses with the greatest load lose first, and their heaviest connections."""
-        loads = {c: load(c) for c in self.connections.values()}
+        loads = {c: weight for c in self.connections.values() if (weight := load(c))}
         if (excess := sum(loads.values()) - most) <= 0:
             return
         # A connection's rank is what its address would still hold, with the heavier ones gone.

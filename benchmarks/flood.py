@@ -67,6 +67,7 @@ FLOODS: list[tuple[str, Callable[[Target], None], tuple[bool, ...]]] = [
     ("5,000 connections that keep coming back", returning, (False,)),
     ("5,000 connections from 50 addresses", many_addresses, (False, True)),
     ("100,000 subscriptions on 100 connections", lambda t: subscriptions(t, 1_000), (False,)),
+    ("100,000 subscriptions on 500 connections", lambda t: subscriptions(t, 200), (False,)),
 ]
 
 

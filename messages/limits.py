@@ -95,7 +95,7 @@ MAX_UNFINISHED_BYTES: Final = 1024 * 1024
 MAX_MESSAGE_PARTS: Final = 32_768
 """A message of more parts than one is refused. With more than this, its connection is cut."""
 
-MAX_HELD_BYTES_PER_PORT: Final = 64 * 1024 * 1024
+MAX_HELD_BYTES_PER_PORT: Final = 48 * 1024 * 1024
 """Received on all connections and not yet looked at, unfinished messages included."""
 
 MAX_SUBSCRIPTIONS_PER_CONNECTION: Final = 2_048

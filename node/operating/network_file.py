@@ -96,7 +96,7 @@ def read_network_file(folder: Path, founding: Founding) -> NetworkFile:
     document = Document(folder / FILE_NAME)
     top, genesis = document.top(("node", "nats", "limits")), founding.genesis
     if (version := top.values.get("version")) != VERSION:
-        problem = f"This release reads version = {VERSION}, and the file has {version}."
+        problem = f"This release reads version = {VERSION}, and the file has {version!r}."
         raise top.error(problem, "version")
     _check_keys(top, ("version", "network_id"))
     if _key(top, "network_id") != genesis.network_id:

@@ -12,7 +12,8 @@ import zmq
 from tidebook.node.serving.ports.intake import Intake
 
 _QUEUED_PUBLICATIONS: Final = 10_000
-_READ_S: Final = 0.02
+_IDLE_S: Final = 0.02
+_BUSY_S: Final = 0.0005
 _BURST: Final = 1_024
 _MORE: Final = int(zmq.SNDMORE)
 
@@ -43,7 +44,7 @@ class Publisher:
         read_at = 0.0
         while True:
             if (now := time.monotonic()) >= read_at:
-                read_at = now + _READ_S * self._read_subscriptions()
+                read_at = now + self._read_subscriptions()
             try:
                 publication = self._queue.get(timeout=max(0.0, read_at - now))
             except Empty:
@@ -53,8 +54,10 @@ class Publisher:
             self._socket.send(publication[0], _MORE)
             self._socket.send(publication[1])
 
-    def _read_subscriptions(self) -> bool:
-        """True if none is left."""
+    def _read_subscriptions(self) -> float:
+        """Returns how long to wait before the next reading."""
+        wait_s = _IDLE_S
         for part in self._intake.burst(self._socket, _BURST):
             self._intake.add_subscription(part)
-        return self._intake.is_drained
+            wait_s = _BUSY_S
+        return wait_s

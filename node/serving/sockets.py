@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _PEER_DOMAIN: Final = "peers"
 _CLIENT_DOMAIN: Final = "clients"
+_QUEUED_SUBSCRIPTIONS: Final = 4
+"""libzmq indexes that many for each connection at once, before they can be counted."""
 _CALL_BUFFER_BYTES: Final = 256 * 1024
 _FEED_BUFFER_BYTES: Final = 16 * 1024
 """The kernel's. Left to itself, it lets each grow to many megabytes."""
@@ -83,7 +85,7 @@ class Sockets:
         feed = self._for_clients(zmq.XPUB)
         feed.xpub_verboser = True
         feed.maxmsgsize = 1_024
-        feed.rcvhwm = QUEUED_FRAMES
+        feed.rcvhwm = _QUEUED_SUBSCRIPTIONS
         feed.rcvbuf = _FEED_BUFFER_BYTES
         self.from_peers = self.context.socket(zmq.PULL)
         self.to_peers: dict[int, zmq.Socket[bytes]] = {}

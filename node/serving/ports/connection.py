@@ -62,7 +62,8 @@ class Connection:
         # The first of two drains may have begun before the mark.
         if drains >= self._drains_at_mark + 2:
             self._settled, self._mark, self._drains_at_mark = self._mark, read, intake.drains
-        self.held_bytes = max(0, read - taken - self._dropped)
+        held = read - taken - self._dropped
+        self.held_bytes = held if held > _HANDSHAKE_BYTES else 0
         self.unfinished_bytes = self._settled - taken - self._dropped
         waiting = max(self.held_bytes, read - self._read_at_last_message)
         self.stalled_bytes = 0 if has_moved or waiting <= _HANDSHAKE_BYTES else waiting

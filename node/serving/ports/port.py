@@ -61,6 +61,10 @@ class Port:
         self.events = _monitor(socket, f"inproc://{name}-port")
         self.bounds = bounds
         self._trusts_senders = trusts_senders
+        self._most_held_bytes = limits.MAX_HELD_BYTES_PER_PORT
+        if socket.type == zmq.XPUB:
+            # libzmq has indexed a topic before it hands it on.
+            self._most_held_bytes //= 2 * _MOST_MEMORY_PER_BYTE
         self._by_address: dict[str, dict[int, Connection]] = {}
         self._accepted = 0
         self._logged_at: dict[str, float] = {}
@@ -110,7 +114,7 @@ class Port:
             growth // _MOST_MEMORY_PER_BYTE,
             "held_bytes",
         )
-        self._shed(lambda c: c.held_bytes, limits.MAX_HELD_BYTES_PER_PORT, "held_bytes")
+        self._shed(lambda c: c.held_bytes, self._most_held_bytes, "held_bytes")
         if intake.subscriptions:
             most = limits.MAX_SUBSCRIPTIONS_PER_NODE
             self._shed(lambda c: intake.subscriptions[c.descriptor], most, "subscriptions")

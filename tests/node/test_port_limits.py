@@ -97,7 +97,8 @@ def test_many_unfinished_messages_cost_their_own_address_and_no_other(start):
     slow.sendall(frame[:100])
     for _ in range(400):
         pour(target.greeted(target.client_port, source="127.0.0.3"), piece, 4 * len(piece))
-    wait_for(lambda: target.connections("client") <= 2 + limits.MAX_HELD_BYTES_PER_PORT // 10**6)
+    kept = limits.MAX_HELD_BYTES_PER_PORT // 10**6
+    wait_for(lambda: sum(target.cuts().values()) >= 400 - kept)
     assert set(target.cuts()) == {"held_bytes"}
     slow.sendall(frame[100:])
     assert b"Refusal" in slow.recv(1_000)

@@ -16,6 +16,7 @@ from tidebook.node.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from tidebook.node.audit import AuditReport, Progress
+    from tidebook.node.journal.interface import Archive
 
 NoSignaturesOption = Annotated[
     bool,
@@ -44,13 +45,8 @@ def audit(
 
     Example: tidebook audit --data ./exchange
     """
-    if data is not None and endpoint is not None:
-        raise typer.BadParameter("Give --data or --endpoint, not both.")
-    if data is not None:
-        report = _audit_folder(data, signatures=not no_signatures)
-    else:
-        with connect(endpoint or os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT) as client:
-            report = audit_network(client, signatures=not no_signatures)
+    with open_archive(data, endpoint) as archive:
+        report = _audit(archive, signatures=not no_signatures)
     if json:
         print_json(as_json(report))
     elif report.ok:
@@ -59,13 +55,23 @@ def audit(
     exit_on_faults(report)
 
 
-def audit_network(client: Client, *, signatures: bool = True) -> "AuditReport":
-    from tidebook.node.audit import audit
-    from tidebook.node.journal.remote import RemoteArchive
+def audit_network(client: Client) -> "AuditReport":
+    return _audit(_archive_through(client), signatures=True)
 
-    archive = RemoteArchive(lambda address, query: client.send(Prepared(address, query)))
-    with progress_bar("Auditing") as progress:
-        return audit(archive, signatures=signatures, progress=progress)
+
+@contextmanager
+def open_archive(data: Path | None, endpoint: str | None) -> Iterator["Archive"]:
+    """The journals that `--data` or `--endpoint` names, or else those of the default network."""
+    if data is not None and endpoint is not None:
+        raise typer.BadParameter("Give --data or --endpoint, not both.")
+    if data is not None:
+        from tidebook.node.operating.stored import open_stored
+
+        with open_stored(data) as archive:
+            yield archive
+    else:
+        with connect(endpoint or os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT) as client:
+            yield _archive_through(client)
 
 
 @contextmanager
@@ -98,9 +104,14 @@ def exit_on_faults(report: "AuditReport") -> None:
         raise typer.Exit(1)
 
 
-def _audit_folder(data: Path, *, signatures: bool) -> "AuditReport":
+def _audit(archive: "Archive", *, signatures: bool) -> "AuditReport":
     from tidebook.node.audit import audit
-    from tidebook.node.operating.stored import open_stored
 
-    with open_stored(data) as archive, progress_bar("Auditing") as progress:
+    with progress_bar("Auditing") as progress:
         return audit(archive, signatures=signatures, progress=progress)
+
+
+def _archive_through(client: Client) -> "Archive":
+    from tidebook.node.journal.remote import RemoteArchive
+
+    return RemoteArchive(lambda address, query: client.send(Prepared(address, query)))

@@ -3,7 +3,7 @@
 import os
 import signal
 import threading
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Final
 import msgspec
 import typer
 
-from tidebook.clients import Key, Prepared
+from tidebook.clients import Key
 from tidebook.clients.endpoints import is_loopback
 from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages.errors import TidebookError
@@ -23,15 +23,10 @@ from tidebook.node.cli.audit import (
     as_json,
     exit_on_faults,
     extent,
+    open_archive,
     progress_bar,
 )
-from tidebook.node.cli.options import (
-    DEFAULT_ENDPOINT,
-    ENDPOINT_VARIABLE,
-    EndpointOption,
-    JsonOption,
-    connect,
-)
+from tidebook.node.cli.options import DEFAULT_ENDPOINT, EndpointOption, JsonOption, connect
 from tidebook.node.cli.output import plain, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -190,20 +185,9 @@ def backup(
 
     Example: tidebook backup monday.backup
     """
-    from tidebook.node.journal.remote import RemoteArchive
     from tidebook.node.operating.backup import write_backup
-    from tidebook.node.operating.stored import open_stored
 
-    if data is not None and endpoint is not None:
-        raise typer.BadParameter("Give --data or --endpoint, not both.")
-    with ExitStack() as stack:
-        if data is not None:
-            archive = stack.enter_context(open_stored(data))
-        else:
-            endpoint = endpoint or os.environ.get(ENDPOINT_VARIABLE) or DEFAULT_ENDPOINT
-            client = stack.enter_context(connect(endpoint))
-            archive = RemoteArchive(lambda address, query: client.send(Prepared(address, query)))
-        progress = stack.enter_context(progress_bar("Backing up"))
+    with open_archive(data, endpoint) as archive, progress_bar("Backing up") as progress:
         report = write_backup(archive, file, signatures=not no_signatures, progress=progress)
     _conclude(report, f"Wrote {file}", json, no_signatures)
 

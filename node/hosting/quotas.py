@@ -33,6 +33,11 @@ _DUST: Final = Refusal(
 )
 
 
+def is_cancel(command: object) -> bool:
+    """Such a command has twice the room, in an actor's queue and in an account's rate."""
+    return only_cancels(command) or isinstance(command, CancelSignedOrder)
+
+
 class Quotas:
     def __init__(self, requests_per_second: int) -> None:
         burst = max(_BURST_S * requests_per_second, _LEAST_BURST)
@@ -42,8 +47,7 @@ class Quotas:
         self._dust_wallets = 0
 
     def is_too_fast(self, request: Request, payload_bytes: int, clock_ms: int) -> bool:
-        command = request.command
-        room = 2 if only_cancels(command) or isinstance(command, CancelSignedOrder) else 1
+        room = 2 if is_cancel(request.command) else 1
         cost = 1 + payload_bytes // limits.REQUEST_BYTES
         return not self._rate.take(request.account, cost, clock_ms / 1000, room)
 

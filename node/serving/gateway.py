@@ -68,6 +68,7 @@ class Gateway:
 
     def _read_clients(self) -> None:
         socket, intake, size = self._sockets.clients, self._sockets.client_port.intake, 0
+        # Not `intake.burst`: a connection's name is read faster as bytes than as a frame.
         for _ in range(_BURST):
             try:
                 connection = socket.recv(_NO_WAIT)

@@ -14,11 +14,10 @@ from tidebook.messages.envelope import REQUEST, Signed, open_envelope
 from tidebook.messages.frames import Answer, Call
 from tidebook.messages.letters import MAIL
 from tidebook.messages.nodes import GetNetwork, GetStatus, NetworkInfo, NetworkStatus
-from tidebook.messages.orders import only_cancels
 from tidebook.messages.outcomes import Refusal
-from tidebook.messages.signed_orders import CancelSignedOrder
 from tidebook.node.hosting.host import Probe, Question
 from tidebook.node.hosting.machine import Opened
+from tidebook.node.hosting.quotas import is_cancel
 from tidebook.node.hosting.reports import Report, Vouch
 from tidebook.node.hosting.runner import Submission
 from tidebook.node.journal.interface import Store
@@ -282,7 +281,7 @@ def _is_cancel(signed: Signed) -> bool:
         command = REQUEST.decode(signed.payload).command
     except Malformed:
         return False
-    return only_cancels(command) or isinstance(command, CancelSignedOrder)
+    return is_cancel(command)
 
 
 def _read_call(frame: bytes) -> Call | tuple[int, Refusal]:

@@ -5,7 +5,7 @@ import re
 import resource
 import socket
 import struct
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -59,6 +59,14 @@ def settings_for(folder, ports, *, curve=False, dev=True, peer=None, **more):
         metrics_bind=metrics,
         **more,
     )
+
+
+def read_metrics(settings):
+    """A running node's values, by name and labels."""
+    with closing(HTTPConnection(settings.metrics_bind, timeout=PATIENCE_S)) as connection:
+        connection.request("GET", "/metrics")
+        families = text_string_to_metric_families(connection.getresponse().read().decode())
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
 class Target:
@@ -145,13 +153,7 @@ class Target:
         return set(self.cuts("client"))
 
     def metrics(self):
-        connection = HTTPConnection(LOOPBACK, self.metrics_port, timeout=PATIENCE_S)
-        try:
-            connection.request("GET", "/metrics")
-            families = text_string_to_metric_families(connection.getresponse().read().decode())
-        finally:
-            connection.close()
-        return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+        return read_metrics(self._settings)
 
     def connections(self, port):
         return self.metrics().get(("tidebook_connections", port))

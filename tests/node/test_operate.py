@@ -6,12 +6,11 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import ExitStack, closing, contextmanager
-from http.client import HTTPConnection
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
+from tests.node.floods import read_metrics
 from tests.node.rig import code_of
 from tests.node.traffic import CONFIG, SPOT, Traffic, wait_for
 from tidebook.clients import Client, Key, OutcomeUnknown, Rejected
@@ -80,11 +79,7 @@ def machines(folder, count, name):
 
 
 def scrape(folder):
-    host, port = load_node(folder, None, False)[0].metrics_bind.split(":")
-    with closing(HTTPConnection(host, int(port))) as connection:
-        connection.request("GET", "/metrics")
-        families = text_string_to_metric_families(connection.getresponse().read().decode())
-    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    return read_metrics(load_node(folder, None, False)[0])
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,6 @@
 """Draws the comparison with peers.
 
-python benchmarks/peers.py FLOW... --json | python benchmarks/chart.py > docs/peers.svg
+python benchmarks/peers.py FLOW... --json | python benchmarks/chart.py > docs/internals/peers.svg
 """
 
 import json

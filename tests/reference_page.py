@@ -1,4 +1,4 @@
-"""Writes docs/messages.md from the definitions in messages/: `python -m tests.reference_page`."""
+"""Writes docs/reference/messages.md from the definitions in messages/: `python -m tests.reference_page`."""
 
 import ast
 import inspect
@@ -12,7 +12,7 @@ import msgspec
 from tidebook.messages import catalog, envelope, frames, signed_orders
 from tidebook.messages.codes import Code
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "messages.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs/reference/messages.md"
 
 INTRODUCTION = """\
 # Messages

@@ -21,7 +21,7 @@ BLOCK = re.compile(r"^( *)```(?:python|py)\b[^\n]*\n(.*?)^\1```", re.DOTALL | re
 
 
 def examples():
-    for name in ("README.md", "docs/client.md"):
+    for name in ("README.md", "docs/reference/client.md"):
         for number, match in enumerate(BLOCK.finditer((ROOT / name).read_text("utf-8")), 1):
             yield pytest.param(textwrap.dedent(match[2]), id=f"{name}-{number}")
 
@@ -39,14 +39,14 @@ def test_an_example_runs(code, tmp_path):
 
 
 def test_the_manual_names_every_method_and_order_option():
-    named = set(re.findall(r"[`.](\w+)[(`]", (ROOT / "docs/client.md").read_text("utf-8")))
+    named = set(re.findall(r"[`.](\w+)[(`]", (ROOT / "docs/reference/client.md").read_text("utf-8")))
     assert (public_methods(AsyncClient) | set(OrderOptions.__annotations__)) - named == set()
 
 
 @pytest.mark.parametrize("model", [Order, Trade, Position, FundingRate, Ticker])
 def test_the_manual_lists_a_results_fields(model):
     names = ", ".join(f"`{field.name}`" for field in fields(model))
-    assert f"| `{model.__name__}` | {names} |" in (ROOT / "docs/client.md").read_text("utf-8")
+    assert f"| `{model.__name__}` | {names} |" in (ROOT / "docs/reference/client.md").read_text("utf-8")
 
 
 def test_the_page_of_messages_is_current():

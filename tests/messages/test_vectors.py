@@ -145,7 +145,7 @@ def test_the_code_reads_the_other_vectors():
 
 
 def test_the_protocol_page_shows_the_same_vectors():
-    page = (TESTS.parent / "docs" / "protocol.md").read_text().partition("## Test vectors")[2]
+    page = (TESTS.parent / "docs/reference/protocol.md").read_text().partition("## Test vectors")[2]
     expected = [
         f"#{name}" + "".join(f"{field}:{value}" for field, value in fields.items())
         for file in ("keys", "signing", "frames")

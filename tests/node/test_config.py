@@ -98,7 +98,7 @@ def test_the_nine_markets_fund_hourly_and_gold_stays_fresh_longer():
 
 
 def test_the_example_in_the_manual_loads(load):
-    manual = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/files.md").read_text(encoding="utf-8")
     config = load(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
     assert [market.symbol for market in config.markets] == ["SOL/USDC", "SOL/USDC:USDC"]
 

@@ -48,7 +48,7 @@ from tidebook.node import LocalNetwork
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 
 HEADROOM_BYTES = 300 << 20
-DOCS = Path(__file__).parents[2] / "docs" / "limits.md"
+DOCS = Path(__file__).parents[2] / "docs/reference/limits.md"
 
 
 def cap_memory(pid):

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := messages actors clients node
 
-.PHONY: run test test-install simulate faults bench lint setup clean
+.PHONY: run test test-install simulate faults bench lint generate setup clean
 
 run: setup
 	$(BIN)/tidebook up --demo $(ARGS)
@@ -27,19 +27,28 @@ simulate: setup
 faults: setup
 	$(BIN)/python -m tests.faults $(ARGS)
 
-lint: setup build/types
+lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/basedpyright --pythonpath $(BIN)/python
 	PYTHONPATH=build/types $(BIN)/lint-imports
 
-setup: $(VENV)/installed
+# The clients' methods, and the page of messages.
+generate: setup
+	$(BIN)/python -m tests.generators
+
+setup: $(VENV)/installed build/types
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[cluster,dev]'
+	ln -sfn "$(CURDIR)/build/types/tidebook" \
+		"$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/tidebook-stubs"
 	touch $@
 
+# Editors and type checkers cannot follow an editable install's import hook, so they read these
+# links. `tidebook-stubs` above leads them here from any project that uses this environment.
 build/types:
 	mkdir -p $@/tidebook
 	for folder in $(FOLDERS); do ln -s ../../../$$folder $@/tidebook/$$folder; done

@@ -22,7 +22,7 @@ from tidebook.messages.outcomes import Done, Refusal
 
 
 def first_stale_at_ms(context: Context, spec: PerpetualSpec) -> int | None:
-    """A development network's first index stays fresh. A real one needs feeders in time."""
+    """A development network's first index stays fresh. A production one needs feeders in time."""
     return None if context.registry.dev else context.clock_ms + spec.max_index_age_ms
 
 

@@ -1,6 +1,6 @@
 """Cuts each of three hosts off without a word, under load, and times the outage.
 
-Each host is a network namespace with a node and a NATS server, set up as docs/operating/deploy.md says.
+Each host is a network namespace with a node and a NATS server, set up as docs/operating/ says.
 Run it as root on Linux, with `ip` and `openssl`: `python benchmarks/cable_pull.py`.
 """
 

@@ -13,19 +13,22 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from time import perf_counter
-
-import liquibook
-from lightmatchingengine.lightmatchingengine import LightMatchingEngine
-from lightmatchingengine.lightmatchingengine import Side as LightSide
-from orderly_chaos import LimitOrderBook, Side, UnknownOrderIdError
 
 from tidebook.clients.files import read_flow
 from tidebook.messages.orders import CancelOrder, PlaceOrder, Traded
 from tidebook.node.bench import core
 from tidebook.node.bench.workload import Workload
-from tidebook.node.collector import tune_collector
+from tidebook.node.hosting.garbage_collector import tune_collector
+
+try:
+    liquibook = import_module("liquibook")
+    light = import_module("lightmatchingengine.lightmatchingengine")
+    orderly_chaos = import_module("orderly_chaos")
+except ModuleNotFoundError as error:
+    sys.exit(f"{error}. Run `make bench`, and then this script with build/bench/bin/python.")
 
 ROUNDS = 15
 PLACE, CANCEL, REDUCE = range(3)
@@ -85,10 +88,10 @@ def play_liquibook(rows: list[Row], listening: bool = True) -> int:
 
 def play_orderly_chaos(rows: list[Row]) -> int:
     """It has no IOC, so such an order is placed and its remainder cancelled."""
-    book, volume = LimitOrderBook(), 0
+    book, volume = orderly_chaos.LimitOrderBook(), 0
     for action, order_id, buys, immediate, price, amount in rows:
         if action == PLACE:
-            side = Side.BUY if buys else Side.SELL
+            side = orderly_chaos.Side.BUY if buys else orderly_chaos.Side.SELL
             if price == 0:
                 volume += book.market(side, order_id, amount)
                 continue
@@ -99,20 +102,20 @@ def play_orderly_chaos(rows: list[Row]) -> int:
         elif action == CANCEL:
             try:
                 book.cancel(order_id)
-            except UnknownOrderIdError:
+            except orderly_chaos.UnknownOrderIdError:
                 continue
         else:
-            with suppress(UnknownOrderIdError):
+            with suppress(orderly_chaos.UnknownOrderIdError):
                 book.reduce(order_id, min(amount, book.get(order_id).quantity))
     return volume
 
 
 def play_light(rows: list[Row]) -> int:
     """It has no IOC and no reduce, so those cancel the remainder and edit the order in place."""
-    engine, orders, volume = LightMatchingEngine(), {}, 0
+    engine, orders, volume = light.LightMatchingEngine(), {}, 0
     for action, order_id, buys, immediate, price, amount in rows:
         if action == PLACE:
-            side = LightSide.BUY if buys else LightSide.SELL
+            side = light.Side.BUY if buys else light.Side.SELL
             order, _ = engine.add_order("", price, amount, side)
             volume += order.cum_qty
             if order.leaves_qty and immediate:

@@ -22,8 +22,8 @@ from tidebook.messages.markets import PairSpec, Rules
 from tidebook.messages.orders import Batch, CancelOrder, OrderChanged, PlaceOrder, Results
 from tidebook.node import LocalNetwork
 from tidebook.node.bench import core
-from tidebook.node.collector import tune_collector
 from tidebook.node.config import Config, TokenConfig
+from tidebook.node.hosting.garbage_collector import tune_collector
 from tidebook.node.hosting.runner import Runner
 from tidebook.node.journal.sqlite import SqliteStore
 

@@ -1,13 +1,22 @@
-"""The client library. What is exported here is its whole public surface."""
+"""The client library, and the programs that are built on it.
 
-from tidebook.clients.async_client import AsyncClient
-from tidebook.clients.calls import Prepared
-from tidebook.clients.client import Client
-from tidebook.clients.errors import OutcomeUnknown, Rejected
-from tidebook.clients.key_files import read_key
-from tidebook.clients.keys import Key
-from tidebook.clients.markets import Market
-from tidebook.clients.models import (
+What is exported here is the library's whole public surface. Its source is in `library/`, and
+`files/` reads and writes data files. Every other folder is an application, such as the dashboard
+or a server for another exchange's API. The library imports none of them.
+"""
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tidebook.clients._released import MOVED as _MOVED
+from tidebook.clients.library.async_client import AsyncClient
+from tidebook.clients.library.calls import Prepared
+from tidebook.clients.library.client import Client
+from tidebook.clients.library.errors import OutcomeUnknown, Rejected
+from tidebook.clients.library.operations.signed_orders import Fill, SignedOrder
+from tidebook.clients.library.results.markets import Market
+from tidebook.clients.library.results.models import (
     Balance,
     Candle,
     FundingRate,
@@ -18,8 +27,9 @@ from tidebook.clients.models import (
     Ticker,
     Trade,
 )
-from tidebook.clients.operations.signed_orders import Fill, SignedOrder
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.key_files import read_key
+from tidebook.messages.keys import Key
 
 __all__ = [
     "AsyncClient",
@@ -43,3 +53,13 @@ __all__ = [
     "Trade",
     "read_key",
 ]
+
+sys.meta_path.append(_MOVED)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """A moved module was also an attribute of this package, as in `clients.errors.Rejected`."""
+        if _MOVED.find_spec(f"{__name__}.{name}") is None:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}.{name}")

@@ -87,7 +87,7 @@ MAX_CONNECTIONS_PER_ADDRESS: Final = 1_280
 """To one port from one IP address, unless the operator sets another number."""
 
 MAX_CONNECTIONS_PER_SECOND: Final = 200
-"""New ones from one address on a real network, unless the operator sets another number."""
+"""New ones from one address on a production network, unless the operator sets another number."""
 
 MAX_UNFINISHED_BYTES: Final = 1024 * 1024
 """Of a message whose last part has not come."""
@@ -114,7 +114,7 @@ MAX_SILENCE_MS: Final = 60_000
 """How long the machine at the other end may fail to answer, or to take what it is sent."""
 
 MAX_REQUESTS_PER_SECOND: Final = 5_000
-"""Of one account at one actor of a real network, unless the operator sets another number."""
+"""Of one account at one actor of a production network, unless the operator sets another number."""
 
 REQUEST_BYTES: Final = 1_024
 """A request counts once more against that rate for each of these in it."""
@@ -126,7 +126,7 @@ MAX_SIGNED_CANCELS: Final = 1_000_000
 """The same, whatever its funds."""
 
 MAX_DUST_WALLETS: Final = 100
-"""Opened by wallets that hold only dust, while one host runs a token of a real network."""
+"""Opened by wallets that hold only dust, while one host runs a token of a production network."""
 
 MAX_CANDLES_SUMMED: Final = 100_000
 """Stored candles, of a second, a minute or an hour, that the answer to one query is made from."""

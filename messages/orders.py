@@ -63,7 +63,7 @@ class MarginOptions(Strict, frozen=True):
 
 
 class PlaceOrder(Strict, frozen=True):
-    """Answered by the order's `OrderChanged` after matching, or by a `Refusal` on a revert.
+    """Answered by the order's `OrderChanged` after matching, or by a `Refusal`.
 
     A market order's `price` is its protection price, or 0. At most one expiry is given.
     """
@@ -118,7 +118,7 @@ Entry: TypeAlias = PlaceOrder | CancelOrder | ReduceOrder | ReplaceOrder
 
 
 class Batch(Strict, frozen=True):
-    """Entries in order under one signature. Answered by `Results`, or a `Refusal` on a revert."""
+    """Entries in order under one signature. Answered by `Results`, or a `Refusal` of them all."""
 
     entries: Annotated[list[Entry], LIST_SIZE]
 

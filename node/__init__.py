@@ -1,5 +1,7 @@
 """Everything that hosts actors. `LocalNetwork` is its whole public surface."""
 
+import sys
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -15,3 +17,15 @@ def __getattr__(name: str) -> Any:
 
         return LocalNetwork
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+class _MovedModules:
+    """Loads its table only when an import fails, since pytest imports this package in every run."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> Any:
+        if name.startswith(f"{__name__}."):
+            return import_module(f"{__name__}._released").MOVED.find_spec(name)
+        return None
+
+
+sys.meta_path.append(_MovedModules())

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tidebook.node.local.nats_cluster import NatsCluster
-from tidebook.node.local.ports import reserve_ports
+from tidebook.node.launching.nats_cluster import NatsCluster
+from tidebook.node.launching.ports import reserve_ports
 
 # Helpers that assert. Without this their failures show no values.
 pytest.register_assert_rewrite(
@@ -40,7 +40,7 @@ def reserve():
 def nats(tmp_path_factory):
     """Three servers, which take long to start. Each test keeps to a network id of its own."""
     with NatsCluster(tmp_path_factory.mktemp("nats")) as cluster:
-        yield cluster.settings
+        yield cluster.access
 
 
 @pytest.fixture(scope="session")

@@ -10,11 +10,11 @@ from collections import defaultdict
 from tidebook.actors.conservation import find_faults
 from tidebook.actors.spawn import restore, spawn
 from tidebook.actors.states import ACTOR_STATE
-from tidebook.clients.keys import Key
 from tidebook.messages import addresses, limits
 from tidebook.messages.catalog import EVENTS, REPLY
 from tidebook.messages.codec import encode
 from tidebook.messages.envelope import REQUEST, Request
+from tidebook.messages.keys import Key
 from tidebook.messages.letters import GENESIS_SOURCE, MAIL, Ack, Genesis, Letter
 from tidebook.messages.markets import PairSpec, PerpetualSpec, Rules
 from tidebook.messages.tokens import Approve, GetWallet, Mint, TokenSpec

@@ -1,4 +1,4 @@
-"""A client written from docs/reference/protocol.md alone. The test kit only supplies its node."""
+"""A client written from docs/reference/protocol.md alone. The fixture supplies its node."""
 
 import os
 import time

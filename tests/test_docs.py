@@ -10,10 +10,10 @@ from typing import get_args
 
 import pytest
 
-from tests import reference_page
 from tests.clients.test_client_methods import public_methods
+from tests.generators import messages_page
 from tidebook.clients import AsyncClient, FundingRate, Order, Position, Ticker, Trade
-from tidebook.clients.operations.terms import OrderOptions
+from tidebook.clients.library.operations.terms import OrderOptions
 from tidebook.messages import catalog
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -39,19 +39,23 @@ def test_an_example_runs(code, tmp_path):
 
 
 def test_the_manual_names_every_method_and_order_option():
-    named = set(re.findall(r"[`.](\w+)[(`]", (ROOT / "docs/reference/client.md").read_text("utf-8")))
+    named = set(
+        re.findall(r"[`.](\w+)[(`]", (ROOT / "docs/reference/client.md").read_text("utf-8"))
+    )
     assert (public_methods(AsyncClient) | set(OrderOptions.__annotations__)) - named == set()
 
 
 @pytest.mark.parametrize("model", [Order, Trade, Position, FundingRate, Ticker])
 def test_the_manual_lists_a_results_fields(model):
     names = ", ".join(f"`{field.name}`" for field in fields(model))
-    assert f"| `{model.__name__}` | {names} |" in (ROOT / "docs/reference/client.md").read_text("utf-8")
+    assert f"| `{model.__name__}` | {names} |" in (ROOT / "docs/reference/client.md").read_text(
+        "utf-8"
+    )
 
 
 def test_the_page_of_messages_is_current():
-    page = reference_page.PAGE.read_text("utf-8")
-    assert page == reference_page.Page().render(), "Run `python -m tests.reference_page`."
+    page = messages_page.PAGE.read_text("utf-8")
+    assert page == messages_page.Page().render(), "Run `make generate`."
     records = get_args(catalog.Command | catalog.Query | catalog.Reply | catalog.Event)
     headings = re.findall(r"^#+ (\w+)$", page, re.MULTILINE)
     assert {record.__name__ for record in records} <= set(headings)

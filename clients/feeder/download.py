@@ -5,7 +5,7 @@ from typing import Final
 
 import aiohttp
 
-from tidebook.clients.feeder.hosts import NotSent, PauseAsked, pause_asked_s
+from tidebook.clients.feeder.rate_limits import NotSent, PauseAsked, pause_asked_s
 from tidebook.clients.feeder.sources import BadAnswer, Explaining, Source
 
 MAX_BODY_BYTES: Final = 1 << 20

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from decimal import Decimal
 from itertools import groupby
 
-from tidebook.clients.async_client import AsyncClient
 from tidebook.clients.feeder.reports import Priced, Report
 from tidebook.clients.files import PricePoint
-from tidebook.clients.files.wording import shown
-from tidebook.clients.markets import Market
+from tidebook.clients.library.async_client import AsyncClient
+from tidebook.clients.library.results.markets import Market
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.text.wording import shown
 from tidebook.messages.units import INDEX_DECIMALS, decimals_of
 
 

@@ -9,13 +9,13 @@ from typing import Final
 
 import aiohttp
 
-from tidebook.clients.async_client import AsyncClient
-from tidebook.clients.errors import OutcomeUnknown, Rejected
 from tidebook.clients.feeder.download import MAX_BODY_BYTES as MAX_BODY_BYTES
 from tidebook.clients.feeder.download import download, open_session
-from tidebook.clients.feeder.hosts import NotSent, hosts_of
+from tidebook.clients.feeder.rate_limits import NotSent, servers_of
 from tidebook.clients.feeder.reports import Failed, Priced, Report
 from tidebook.clients.feeder.sources import AskOtherwise, BadAnswer, Source
+from tidebook.clients.library.async_client import AsyncClient
+from tidebook.clients.library.errors import OutcomeUnknown, Rejected
 
 _FIRST_DELAY_S: Final = 1.0
 _LONGEST_DELAY_S: Final = 60.0
@@ -33,7 +33,7 @@ class Poller:
     ) -> None:
         self._client = client
         self._sources = dict(sources)
-        self._hosts = hosts_of(sources)
+        self._servers = servers_of(sources)
         self._report = report
         self._timeout_s = timeout_s
 
@@ -92,7 +92,7 @@ class Poller:
         while True:
             source = self._sources[symbol]
             try:
-                async with self._hosts[symbol].turn():
+                async with self._servers[symbol].turn():
                     body = await download(http, source)
             except AskOtherwise as refusal:
                 self._report(Failed(symbol, str(refusal), 0))

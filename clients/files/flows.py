@@ -8,11 +8,11 @@ from unicodedata import normalize
 
 from msgspec import Struct
 
-from tidebook.clients.files.numbers import read_numbers
+from tidebook.clients.files.columns import read_numbers
 from tidebook.clients.files.table import Layout, Table
-from tidebook.clients.files.text import FilePath
 from tidebook.clients.files.times import TIME_HEADINGS, read_times
-from tidebook.clients.files.wording import plain_name, shown, suggestion
+from tidebook.messages.text.decoding import FilePath
+from tidebook.messages.text.wording import plain_name, shown, suggestion
 
 FlowAction: TypeAlias = Literal["place", "reduce", "cancel"]
 FlowSide: TypeAlias = Literal["buy", "sell"]

@@ -8,8 +8,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Final, TypeAlias
 
-from tidebook.clients.files.text import FilePath
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.text.decoding import FilePath
 
 Cell: TypeAlias = str | int | Decimal | None
 

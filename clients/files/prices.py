@@ -5,10 +5,10 @@ from typing import Final
 
 from msgspec import Struct
 
-from tidebook.clients.files.numbers import read_numbers
+from tidebook.clients.files.columns import read_numbers
 from tidebook.clients.files.table import Layout, Table
-from tidebook.clients.files.text import FilePath
 from tidebook.clients.files.times import TIME_HEADINGS, read_times, stated_unit
+from tidebook.messages.text.decoding import FilePath
 
 _LAYOUT: Final = Layout(
     error_code="BAD_PRICES",

@@ -9,9 +9,9 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import Final, TypeVar
 
-from tidebook.clients.files.text import FilePath, read_text
-from tidebook.clients.files.wording import error_at, plain_name, shown
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.text.decoding import FilePath, read_text
+from tidebook.messages.text.wording import error_at, plain_name, shown
 
 T = TypeVar("T")
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 from decimal import Context, Decimal
 from typing import Final
 
-from tidebook.clients.files.numbers import is_number, read_number
 from tidebook.clients.files.table import Table
-from tidebook.clients.files.wording import shown
+from tidebook.messages.text.numbers import is_number, read_number
+from tidebook.messages.text.wording import shown
 
 _UNIT_DECIMALS: Final = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 

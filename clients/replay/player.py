@@ -8,14 +8,14 @@ from decimal import Decimal
 from itertools import accumulate, groupby
 from typing import Final, NamedTuple
 
-from tidebook.clients.calls import Prepared
-from tidebook.clients.client import Client
-from tidebook.clients.errors import Rejected
 from tidebook.clients.files import FlowCommand
+from tidebook.clients.library.calls import Prepared
+from tidebook.clients.library.client import Client
+from tidebook.clients.library.connection.queries import expect
+from tidebook.clients.library.errors import Rejected
 from tidebook.clients.replay.sizing import funds_needed, size_market
 from tidebook.clients.replay.translation import Step, batches, translate
 from tidebook.clients.replay.venue import Venue
-from tidebook.clients.session import expect
 from tidebook.messages import addresses
 from tidebook.messages.catalog import EVENTS, Reply
 from tidebook.messages.codes import Code

@@ -88,12 +88,12 @@ def translate(flow: Sequence[FlowCommand], spec: PairSpec) -> Script:
 
 
 def batches(steps: Iterable[Step], size: int = BATCH_SIZE) -> Iterator[tuple[str | None, Batch]]:
-    """Runs of one account's steps, in order. An order that may revert its request goes alone."""
+    """Runs of one account's steps, in order. An order that can fail its whole list goes alone."""
     account: str | None = None
     entries: list[Entry] = []
     is_closed = False
     for step in steps:
-        goes_alone = _may_revert(step.entry)
+        goes_alone = _can_fail_list(step.entry)
         if entries and (is_closed or goes_alone or step.account != account):
             yield account, Batch(entries)
             entries = []
@@ -104,7 +104,7 @@ def batches(steps: Iterable[Step], size: int = BATCH_SIZE) -> Iterator[tuple[str
         yield account, Batch(entries)
 
 
-def _may_revert(entry: Entry) -> bool:
+def _can_fail_list(entry: Entry) -> bool:
     """Other traders' prices can make a market order cost more than was deposited for it."""
     return isinstance(entry, PlaceOrder) and (
         entry.time_in_force == "FOK" or entry.type == "market"

@@ -4,16 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
 from typing import Final
 
-from tidebook.clients.calls import Prepared
-from tidebook.clients.client import Client
-from tidebook.clients.errors import Rejected
-from tidebook.clients.keys import DEV_ACCOUNTS, Key
+from tidebook.clients.library.calls import Prepared
+from tidebook.clients.library.client import Client
+from tidebook.clients.library.connection.queries import expect
+from tidebook.clients.library.errors import Rejected
+from tidebook.clients.library.operations.session import Session
 from tidebook.clients.replay.sizing import Need
-from tidebook.clients.session import Session, expect
 from tidebook.messages import addresses, limits
 from tidebook.messages.catalog import Command
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.factory import CreateMarket, GetListings, Listings
+from tidebook.messages.keys import DEV_ACCOUNTS, Key
 from tidebook.messages.markets import Deposit, PairSpec
 from tidebook.messages.nodes import GetNetwork, NetworkInfo
 from tidebook.messages.outcomes import Refusal

@@ -13,7 +13,7 @@ from tidebook.messages.codec import encode
 from tidebook.messages.letters import GENESIS_SOURCE, Ack, Genesis, Letter, Outcome
 from tidebook.messages.outcomes import Refusal
 from tidebook.node.audit.forgeries import Forgeries
-from tidebook.node.hosting.machine import Machine, letter_in
+from tidebook.node.hosting.state_machine import StateMachine, letter_in
 from tidebook.node.journal.interface import JournalReader, damaged
 from tidebook.node.journal.records import NO_HASH, Commit, Delivered, record_at
 
@@ -39,7 +39,7 @@ class _Digest:
 class Letters:
     """Those of one actor. It keeps a digest for each peer and direction, and no letter."""
 
-    def __init__(self, machine: Machine, journal: JournalReader, forgeries: Forgeries) -> None:
+    def __init__(self, machine: StateMachine, journal: JournalReader, forgeries: Forgeries) -> None:
         self._machine = machine
         self._journal = journal
         self._forgeries = forgeries
@@ -113,7 +113,7 @@ class Letters:
                     yield position, letter
 
     def _replayed_to(self, target: str) -> Iterator[Letter]:
-        machine, count = Machine(self._machine.address), 0
+        machine, count = StateMachine(self._machine.address), 0
         for _ in islice(machine.replay(self._journal), self._machine.position):
             if machine.actor and (channel := machine.actor.context.mail.channels.get(target)):
                 yield from _letters_after(channel, count)

@@ -12,8 +12,8 @@ from tidebook.messages import addresses
 from tidebook.messages.letters import GENESIS_SOURCE
 from tidebook.messages.units import from_atoms
 from tidebook.node.audit.forgeries import Forgeries
+from tidebook.node.audit.replay import JournalReplay
 from tidebook.node.audit.signatures import Signatures
-from tidebook.node.audit.trail import Trail
 from tidebook.node.journal.interface import Archive, JournalDamaged
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -45,34 +45,34 @@ def audit(
 
     Without `signatures`, every other check is still made.
     """
-    trails: dict[str, Trail] = {}
+    replays: dict[str, JournalReplay] = {}
     forgeries = Forgeries()
     damage = None
     with closing(Signatures(forgeries)) as verdicts, ExitStack() as readers:
 
-        def open_trail(address: str) -> Trail:
+        def open_replay(address: str) -> JournalReplay:
             journal = readers.enter_context(closing(archive.reader(address)))
-            return Trail(address, journal, forgeries, verdicts if signatures else None)
+            return JournalReplay(address, journal, forgeries, verdicts if signatures else None)
 
         try:
             for address in sorted({addresses.FACTORY, *archive.addresses()}):
-                trails[address] = open_trail(address)
-            total = sum(trail.head for trail in trails.values())
-            for done, (trail, otherwise) in enumerate(_steps(trails, open_trail), 1):
-                trail.advance(otherwise)
+                replays[address] = open_replay(address)
+            total = sum(replay.head for replay in replays.values())
+            for done, (replay, otherwise) in enumerate(_steps(replays, open_replay), 1):
+                replay.advance(otherwise)
                 if progress is not None:
                     progress(done, max(done, total))
-            for trail in trails.values():
-                for source in trail.letters.sources:
-                    trail.letters.compare_with(trails[source].letters)
+            for replay in replays.values():
+                for source in replay.letters.sources:
+                    replay.letters.compare_with(replays[source].letters)
         except JournalDamaged as error:
             damage = error.message
         verdicts.finish()
     if damage is not None:
-        return AuditReport([damage, *forgeries.faults()], len(trails), 0, {}, verdicts.checked)
-    machines = [trail.machine for trail in trails.values()]
+        return AuditReport([damage, *forgeries.faults()], len(replays), 0, {}, verdicts.checked)
+    machines = [replay.machine for replay in replays.values()]
     actors = {m.address: m.actor for m in machines if m.actor is not None}
-    faults = [fault for trail in trails.values() for fault in trail.faults] + forgeries.faults()
+    faults = [fault for replay in replays.values() for fault in replay.faults] + forgeries.faults()
     try:
         deliver_all(actors, max(machine.wall_ms for machine in machines))
     except Exception as error:
@@ -92,36 +92,36 @@ def audit(
 
 
 def _steps(
-    trails: dict[str, Trail], open_trail: Callable[[str], Trail]
-) -> Iterator[tuple[Trail, str]]:
-    """For each record to replay, its trail, and what it means if there is no such record."""
-    for trail in trails.values():
-        yield from _steps_to_head(trail)
-    while behind := _first_behind(trails):
+    replays: dict[str, JournalReplay], open_replay: Callable[[str], JournalReplay]
+) -> Iterator[tuple[JournalReplay, str]]:
+    """For each record to replay, its replay, and what it means if there is no such record."""
+    for replay in replays.values():
+        yield from _steps_to_head(replay)
+    while behind := _first_behind(replays):
         address, peer = behind
-        if address in trails:
-            yield trails[address], f"it lacks letters that {peer} records"
+        if address in replays:
+            yield replays[address], f"it lacks letters that {peer} records"
         else:
-            trails[address] = open_trail(address)
-            yield from _steps_to_head(trails[address])
+            replays[address] = open_replay(address)
+            yield from _steps_to_head(replays[address])
 
 
-def _steps_to_head(trail: Trail) -> Iterator[tuple[Trail, str]]:
-    trail.load_snapshots()
-    while trail.machine.position < trail.head:
-        yield trail, f"record {trail.head} is missing"
+def _steps_to_head(replay: JournalReplay) -> Iterator[tuple[JournalReplay, str]]:
+    replay.load_snapshots()
+    while replay.machine.position < replay.head:
+        yield replay, f"record {replay.head} is missing"
 
 
-def _first_behind(trails: dict[str, Trail]) -> tuple[str, str] | None:
+def _first_behind(replays: dict[str, JournalReplay]) -> tuple[str, str] | None:
     """An actor that must replay further, and the peer that shows it.
 
     The journals of a running network are read at different moments. They make one consistent
     state once nobody has a letter, or an acknowledgement, that its peer has not yet sent.
     """
-    for address, trail in trails.items():
-        actor = trail.machine.actor
+    for address, replay in replays.items():
+        actor = replay.machine.actor
         for peer, channel in actor.context.mail.channels.items() if actor else ():
-            sent, received = trails[peer].counts(address) if peer in trails else (0, 0)
+            sent, received = replays[peer].counts(address) if peer in replays else (0, 0)
             acknowledged = channel.sent - len(channel.unacknowledged)
             if peer != GENESIS_SOURCE and (sent < channel.received or received < acknowledged):
                 return peer, address

@@ -8,7 +8,7 @@ from tidebook.messages.freshness import ReplayGuard, is_fresh
 from tidebook.messages.outcomes import Refusal
 from tidebook.node.audit.forgeries import Forgeries
 from tidebook.node.audit.signatures import Signatures
-from tidebook.node.hosting.machine import letter_in
+from tidebook.node.hosting.state_machine import letter_in
 from tidebook.node.journal.records import Commit, Delivered, Submitted
 
 

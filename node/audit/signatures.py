@@ -4,7 +4,7 @@ from selectors import EVENT_READ, DefaultSelector
 from typing import Final
 
 from tidebook.node.audit.forgeries import Forgeries
-from tidebook.node.serving.checkpoint import Checkpoint
+from tidebook.node.serving.signature_queue import SignatureQueue
 
 _BATCH: Final = 64
 _MOST_WAITING: Final = 4_096
@@ -19,14 +19,14 @@ class Signatures:
     def __init__(self, forgeries: Forgeries) -> None:
         self.checked = 0
         self._forgeries = forgeries
-        self._checkpoint = Checkpoint[tuple[str, int, bytes, str]]()
+        self._queue = SignatureQueue[tuple[str, int, bytes, str]]()
         self._waiting = 0
         self._unsent = 0
 
     def check(self, address: str, position: int, account: bytes, checks: list[bytes]) -> None:
         """`checks` are those of `open_envelope`. Their verdicts may not be in before `finish`."""
         for check, fault in zip(checks, _FAULTS, strict=False):
-            self._checkpoint.join((address, position, account, fault), [check])
+            self._queue.join((address, position, account, fault), [check])
         self._waiting += len(checks)
         self._unsent += len(checks)
         if self._unsent >= _BATCH:
@@ -36,7 +36,7 @@ class Signatures:
         self._collect(0)
 
     def close(self) -> None:
-        self._checkpoint.close()
+        self._queue.close()
 
     def _collect(self, most_waiting: int) -> None:
         self._unsent = 0
@@ -45,22 +45,22 @@ class Signatures:
         self._release()
         while self._waiting > most_waiting:
             if not self._read(_TICK_S):
-                self._checkpoint.tick()
+                self._queue.tick()
             self._release()
 
     def _read(self, timeout_s: float) -> bool:
-        if self._checkpoint.output is None:
+        if self._queue.output is None:
             return False
         # Not `select.select`: with many journals open, the descriptor may be beyond its reach.
         with DefaultSelector() as selector:
-            selector.register(self._checkpoint.output, EVENT_READ)
+            selector.register(self._queue.output, EVENT_READ)
             if not selector.select(timeout_s):
                 return False
-        self._checkpoint.read()
+        self._queue.read()
         return True
 
     def _release(self) -> None:
-        for (address, position, account, fault), passed in self._checkpoint.release():
+        for (address, position, account, fault), passed in self._queue.release():
             self._waiting -= 1
             self.checked += 1
             if not passed:

@@ -10,7 +10,7 @@ from tidebook.actors.book import side
 from tidebook.node.bench import core, floors
 from tidebook.node.bench.served import serving
 from tidebook.node.bench.workload import Workload
-from tidebook.node.collector import tune_collector
+from tidebook.node.hosting.garbage_collector import tune_collector
 
 LIST_SIZE: Final = 100
 _CORE_ROUNDS: Final = 5

@@ -10,11 +10,11 @@ from typing import Any, Final
 import zmq
 
 from tidebook.clients import Client, Key, Prepared, Rejected
-from tidebook.clients.endpoints import parse_endpoints
 from tidebook.messages import addresses, frames
 from tidebook.messages.catalog import REPLY, Command, Reply
 from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
+from tidebook.messages.endpoints import parse_endpoints
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.markets import PairSpec
 from tidebook.messages.outcomes import Refusal

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Final, get_args
 
 import typer
 
-from tidebook.clients.settings import Switch
 from tidebook.messages import limits
 from tidebook.messages.factory import Role
+from tidebook.messages.market_config import Switch
 from tidebook.messages.units import to_decimal
 from tidebook.node.cli import auction
 from tidebook.node.cli.arguments import (

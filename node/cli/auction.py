@@ -4,7 +4,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from tidebook.clients.models import Auction
+from tidebook.clients.library.results.models import Auction
 from tidebook.messages import limits
 from tidebook.messages.markets import AuctionMode
 from tidebook.node.cli.arguments import Symbol, one_of

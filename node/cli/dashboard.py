@@ -31,21 +31,21 @@ def dashboard(
 ) -> None:
     """Serve the trading screen to this machine's browsers.
 
-    It trades with the key that it is given. On a real network with no key, it only reads.
+    It trades with the key that it is given. On a production network with no key, it only reads.
 
     Example: tidebook dashboard --account 1
     """
     signer = None
     if account is not None or key is not None or reach(endpoint).dev:
         signer = choose_key(account, key)
-        # Refuses a development key on a real network.
+        # Refuses a development key on a production network.
         connect(endpoint, signer).close()
     asyncio.run(_serve(endpoint.split(","), signer, port))
 
 
 async def _serve(endpoints: list[str], key: Key | None, port: int) -> None:
     # Here, so that the other commands start without aiohttp.
-    from tidebook.clients.web import serve_dashboard
+    from tidebook.clients.dashboard import serve_dashboard
 
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from tidebook.clients import Client, Key
-from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.messages.units import to_decimal
 from tidebook.node.cli.arguments import Amount, Token, seconds_in
 from tidebook.node.cli.invocation import Invocation, reading, signing

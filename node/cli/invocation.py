@@ -10,8 +10,8 @@ from typing import Any, Concatenate, Final, ParamSpec
 import typer
 
 from tidebook.clients import Client, Key
-from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.node.cli.options import (
     DEFAULT_ENDPOINT,
     AccountOption,

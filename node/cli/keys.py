@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from tidebook.clients import Key
-from tidebook.clients.key_files import read_key, write_key
-from tidebook.clients.keys import DEV_ADMIN
+from tidebook.messages.key_files import read_key, write_key
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.node.cli.options import JsonOption
 from tidebook.node.cli.output import print_json, print_table, say, warn
 

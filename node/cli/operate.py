@@ -13,9 +13,9 @@ import msgspec
 import typer
 
 from tidebook.clients import Key
-from tidebook.clients.endpoints import is_loopback
-from tidebook.clients.keys import DEV_ADMIN
+from tidebook.messages.endpoints import is_loopback
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.messages.letters import Genesis
 from tidebook.messages.markets import PerpetualSpec
 from tidebook.node.cli.audit import (
@@ -67,7 +67,7 @@ def init(
     ] = None,
     json: JsonOption = False,
 ) -> None:
-    """Write the genesis, the network file and the keys of a real network.
+    """Write the genesis, the network file and the keys of a production network.
 
     Example: tidebook init --config markets.toml --node 10.0.0.1 --node 10.0.0.2
     """
@@ -126,16 +126,16 @@ def node(
     Example: tidebook node --data ./network
     """
     from tidebook.node.operating.deployment import load_node
-    from tidebook.node.process import run_node
+    from tidebook.node.serving.process import run_node
 
-    settings, endpoint = load_node(data, index, expose, log_level.upper())
-    if settings.genesis.dev and not is_loopback(settings.client_bind[6:].rpartition(":")[0]):
+    parameters, endpoint = load_node(data, index, expose, log_level.upper())
+    if parameters.genesis.dev and not is_loopback(parameters.client_bind[6:].rpartition(":")[0]):
         warn("Everyone knows the development keys, so whoever reaches this node is its admin.")
-    elif settings.genesis.dev and not expose:
+    elif parameters.genesis.dev and not expose:
         warn("A development network listens only on loopback, unless you add --expose.")
     stop = threading.Event()
     signal.signal(signal.SIGINT, lambda *_: stop.set())
-    run_node(settings, stop, lambda: say(f"Node {settings.index} listens at {endpoint}"))
+    run_node(parameters, stop, lambda: say(f"Node {parameters.index} listens at {endpoint}"))
 
 
 def status(endpoint: EndpointOption = DEFAULT_ENDPOINT, json: JsonOption = False) -> None:
@@ -227,7 +227,7 @@ def _new_genesis(path: Path | None, nodes: int) -> tuple[Genesis, Key]:
 
     config = load_config(path, dev_default=False)
     if path is None:
-        # The ready set, without its play money.
+        # The default config, without its play money.
         tokens = [replace(token, dev_balance=0) for token in config.tokens]
         markets = [
             msgspec.structs.replace(m, insurance=0) if isinstance(m, PerpetualSpec) else m

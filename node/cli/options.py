@@ -8,12 +8,12 @@ from typing import Annotated, Final
 import typer
 
 from tidebook.clients import Client, Key, OutcomeUnknown, Prepared
-from tidebook.clients.endpoints import DEFAULT_ENDPOINT, parse_endpoints
-from tidebook.clients.key_files import read_key
-from tidebook.clients.keys import DEV_ADMIN
-from tidebook.clients.session import expect
+from tidebook.clients.library.connection.queries import expect
 from tidebook.messages import addresses
+from tidebook.messages.endpoints import DEFAULT_ENDPOINT, parse_endpoints
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.key_files import read_key
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.messages.nodes import GetNetwork, NetworkInfo
 
 __all__ = [

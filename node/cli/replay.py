@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from tidebook.clients import Key
-from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.node.cli.audit import as_json, audit_network, exit_on_faults
 from tidebook.node.cli.options import JsonOption, connect, positive, reach
 from tidebook.node.cli.output import print_fields, print_json, warn

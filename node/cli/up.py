@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Final
 import typer
 
 from tidebook.clients import Key
-from tidebook.clients.endpoints import DEFAULT_ENDPOINT, DEFAULT_PORT, is_loopback
-from tidebook.clients.keys import DEV_ACCOUNTS, DEV_ADMIN
+from tidebook.messages.endpoints import DEFAULT_ENDPOINT, DEFAULT_PORT, is_loopback
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ACCOUNTS, DEV_ADMIN
 from tidebook.messages.units import from_atoms
 from tidebook.node.cli.options import ENDPOINT_VARIABLE, JsonOption
 from tidebook.node.cli.output import plain, print_json, say, warn
@@ -65,7 +65,7 @@ def up(
 
     Example: tidebook up --nodes 3 --data ./exchange
     """
-    from tidebook.node.founding import FILE_NAME
+    from tidebook.node.journal.genesis_file import FILE_NAME
     from tidebook.node.local.network import LocalNetwork
 
     if not is_loopback(host) and not expose:
@@ -149,9 +149,9 @@ def _run_demo(network: "LocalNetwork", port: int, on_ready: Callable[[str], None
 
 
 def _announce(network: "LocalNetwork", dashboard: str | None, json: bool, is_kept: bool) -> None:
-    from tidebook.node.founding import read_founding
+    from tidebook.node.journal.genesis_file import read_genesis_file
 
-    genesis = read_founding(network.data).genesis
+    genesis = read_genesis_file(network.data).genesis
     decimals = {token.symbol: token.decimals for token in genesis.tokens}
     funds = {token: from_atoms(atoms, decimals[token]) for token, _, atoms in genesis.wallets}
     with network.client() as client:

@@ -56,7 +56,7 @@ class Clock:
         return system_ms
 
     def witness(self, created_at_ms: int) -> None:
-        """While in doubt: the date of a request from an account with a stake."""
+        """While in doubt: the date of a request from a participant."""
         steady_ms, system_ms = self._steady_ms(), self._system_ms()
         by_node = is_fresh(created_at_ms, self._origin_ms + steady_ms)
         if by_node == is_fresh(created_at_ms, system_ms):

@@ -17,7 +17,7 @@ from tidebook.messages.orders import only_cancels
 from tidebook.messages.outcomes import Refusal
 from tidebook.messages.signed_orders import CancelSignedOrder
 from tidebook.messages.tokens import Transfer, TransferFrom
-from tidebook.node.rate_limiter import RateLimiter
+from tidebook.node.hosting.rate_limiter import RateLimiter
 
 _BURST_S: Final = 2
 _DUST_DECIMALS: Final = 6
@@ -52,7 +52,7 @@ class Quotas:
         return not self._rate.take(request.account, cost, clock_ms / 1000, room)
 
     def take_memory(self, actor: Actor, request: Request) -> Refusal | None:
-        """For the two requests with which the smallest stake could make state without end."""
+        """For the two requests with which the smallest funds could make state without end."""
         command = request.command
         if isinstance(command, CancelSignedOrder) and isinstance(actor, Perpetual):
             return self._remember_cancel(actor, request.account, command)
@@ -83,7 +83,7 @@ class Quotas:
     def _open_wallet(
         self, token: FToken, account: bytes, command: Transfer | TransferFrom
     ) -> Refusal | None:
-        """Dust that moves from key to key gives each a stake, and each can leave state behind."""
+        """Dust that moves from key to key makes each a participant that can leave state behind."""
         owner = command.owner if isinstance(command, TransferFrom) else account
         decimals = token.spec.decimals
         dust = 10 ** max(0, decimals - _DUST_DECIMALS) if decimals else 0

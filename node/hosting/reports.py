@@ -12,14 +12,14 @@ from tidebook.messages.codec import Decoder, encode
 INBOX: Final = "inproc://gateway"
 
 
-class Vouch(Struct, array_like=True, tag=True, frozen=True):
-    """Whether an account has a stake at one actor, in answer to one node's numbered question."""
+class ParticipantAnswer(Struct, array_like=True, tag="Vouch", frozen=True):
+    """Whether one actor knows an account as a participant. It answers a node's numbered query."""
 
     node: int
     number: int
     account: bytes
     address: str
-    has_stake: bool
+    is_participant: bool
 
 
 class Report(Struct, array_like=True):
@@ -29,7 +29,7 @@ class Report(Struct, array_like=True):
     answers: list[tuple[int, bytes]] = field(default_factory=list)
     mail: list[tuple[str, bytes]] = field(default_factory=list)
     events: list[bytes] = field(default_factory=list)
-    vouches: list[Vouch] = field(default_factory=list)
+    participants: list[ParticipantAnswer] = field(default_factory=list)
     placement: dict[str, int] | None = None
 
 
@@ -49,3 +49,7 @@ class Reporter:
 
     def close(self) -> None:
         self._socket.close(linger=0)
+
+
+# Released names.
+Vouch = ParticipantAnswer

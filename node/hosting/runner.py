@@ -10,7 +10,7 @@ from typing import Final, NamedTuple, TypeAlias
 from msgspec.structs import replace
 
 from tidebook.actors.actor import Actor
-from tidebook.actors.stakes import turn_away
+from tidebook.actors.participants import refuse_non_participant
 from tidebook.messages import limits
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codec import encode
@@ -21,9 +21,9 @@ from tidebook.messages.history import EventBatch
 from tidebook.messages.letters import GENESIS_SOURCE, Ack, Letter, Mail, Start
 from tidebook.messages.outcomes import Refusal, UnstoredRefusal
 from tidebook.node.hosting.clock import Lead
-from tidebook.node.hosting.courier import Courier
-from tidebook.node.hosting.machine import Applied, Inputs, Machine, Opened
 from tidebook.node.hosting.quotas import Quotas
+from tidebook.node.hosting.retransmitter import Retransmitter
+from tidebook.node.hosting.state_machine import Applied, Inputs, Opened, StateMachine
 from tidebook.node.journal.interface import (
     Fenced,
     Journal,
@@ -50,7 +50,7 @@ class Submission(NamedTuple):
     ticket: int
     opened: Opened
     signed: Signed
-    has_stake: bool = True
+    is_participant: bool = True
 
 
 Work: TypeAlias = Submission | Letter | Ack
@@ -80,8 +80,8 @@ class Runner:
     ) -> None:
         self.address = address
         self.journal = journal
-        self.machine = Machine.recover(address, journal)
-        self.courier = Courier()
+        self.machine = StateMachine.recover(address, journal)
+        self.retransmitter = Retransmitter()
         self.recoveries = 0
         """How often a fault has made it replace `machine`."""
         self._snapshot_after_bytes = snapshot_after_bytes
@@ -94,7 +94,7 @@ class Runner:
         self._turned_away: dict[bytes, bytes] = {}
         self._read_back: tuple[int, dict[bytes, bytes]] = (0, {})
         if self.machine.actor is not None:
-            self.courier.resume(self.machine.actor.context.mail)
+            self.retransmitter.resume(self.machine.actor.context.mail)
 
     def step(self, work: list[Work], clock_ms: int) -> Released:
         if self._spent:
@@ -118,7 +118,7 @@ class Runner:
             else:
                 self._acknowledged(item, clock_ms)
         if inputs or self._must_fence or self.has_timer_due(clock_ms):
-            inputs += [(ack, None) for ack in self.courier.take_unrecorded()]
+            inputs += [(ack, None) for ack in self.retransmitter.take_unrecorded()]
             self._commit(clock_ms, inputs, released)
         else:
             self.journal.confirm()
@@ -129,7 +129,7 @@ class Runner:
             if number and source != GENESIS_SOURCE:
                 released.mail.append(Ack(self.address, source, number))
         if self.machine.actor is not None:
-            released.mail += self.courier.overdue(self.machine.actor.context.mail, clock_ms)
+            released.mail += self.retransmitter.overdue(self.machine.actor.context.mail, clock_ms)
         return released
 
     def answer(self, query: Query, clock_ms: int) -> Reply:
@@ -208,8 +208,8 @@ class Runner:
         """Only its own new requests count for an account's rate, so no stranger uses that up."""
         (request_id, request), registry = submission.opened, actor.context.registry
         refusal = None if request.signer is None else registry.check_signer(request)
-        if refusal is None and not submission.has_stake:
-            refusal = turn_away(actor, request.account, request.command)
+        if refusal is None and not submission.is_participant:
+            refusal = refuse_non_participant(actor, request.account, request.command)
         is_metered, size = refusal is None and not registry.dev, len(submission.signed.payload)
         if is_metered and self._quotas.is_too_fast(request, size, wall_ms):
             return _TOO_FAST
@@ -246,7 +246,7 @@ class Runner:
             if self.journal.head() > self.machine.position:
                 raise Fenced(self.address)
             raise damaged(self.address, f"{ack.source} has had letters that it does not record")
-        self.courier.acknowledged(ack, channel.sent, clock_ms)
+        self.retransmitter.acknowledged(ack, channel.sent, clock_ms)
 
     # Applying it.
 
@@ -271,7 +271,7 @@ class Runner:
             first = commit.sequence - commit.event_count + 1
             released.events.append(EventBatch(first, commit.time_ms, commit.events))
         released.mail += applied.letters
-        self.courier.sent(applied.letters, wall_ms)
+        self.retransmitter.sent(applied.letters, wall_ms)
 
     def _try(self, wall_ms: int, inputs: Inputs) -> Applied | None:
         """After an exception the state cannot be trusted, so it comes from the journal again."""
@@ -280,7 +280,7 @@ class Runner:
             return self.machine.apply(wall_ms, inputs, self._set_lead(wall_ms))
         except Exception:
             log.exception("%s raised, and recovers from its journal", self.address)
-        self.machine = Machine.recover(self.address, self.journal)
+        self.machine = StateMachine.recover(self.address, self.journal)
         self.recoveries += 1
         if self.machine.position != position:
             # The inputs were chosen before another writer's records, which may hold them too.

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from tidebook.node.journal.interface import Archive, Store
+from tidebook.node.journal.nats_access import NatsAccess
 from tidebook.node.journal.sqlite import SqliteStore
-from tidebook.node.settings import NatsSettings
 
 
-def open_store(nats: NatsSettings | None, network_id: bytes, folder: Path, node: int) -> Store:
+def open_store(nats: NatsAccess | None, network_id: bytes, folder: Path, node: int) -> Store:
     if nats is None:
         return SqliteStore(folder, node)
     from tidebook.node.journal.jetstream.store import JetStreamStore
@@ -15,7 +15,7 @@ def open_store(nats: NatsSettings | None, network_id: bytes, folder: Path, node:
     return JetStreamStore(nats, network_id, folder, node)
 
 
-def open_replicated(nats: NatsSettings, network_id: bytes) -> Archive:
+def open_replicated(nats: NatsAccess, network_id: bytes) -> Archive:
     from tidebook.node.journal.jetstream.store import JetStreamArchive
 
     return JetStreamArchive(nats, network_id)

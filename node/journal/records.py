@@ -11,7 +11,7 @@ from tidebook.messages.record import Record
 from tidebook.node.journal.interface import JournalReader, damaged, too_new
 
 FORMAT_VERSION: Final = 1
-"""Of the layout of everything that is sealed."""
+"""Of the layout of everything that is hashed."""
 RULES_VERSION: Final = 1
 """Rises with any change that would give a stored input another outcome."""
 
@@ -56,7 +56,7 @@ class Commit(Record, frozen=True, omit_defaults=True):
 
 
 class Snapshot(Record, frozen=True):
-    """Sealed after the hash of the record at `position`. `actor` is an encoded `ActorState`."""
+    """Hashed after the hash of the record at `position`. `actor` is an encoded `ActorState`."""
 
     position: int
     wall_ms: int
@@ -64,7 +64,7 @@ class Snapshot(Record, frozen=True):
     requests: ReplayState
 
 
-class Sealed(NamedTuple):
+class Hashed(NamedTuple):
     hash: bytes
     previous: bytes
     body: bytes
@@ -81,51 +81,57 @@ _COMMIT: Final = Decoder[Commit](Commit, trusted=True)
 SNAPSHOT: Final = Decoder[Snapshot](Snapshot, trusted=True)
 
 
-def seal(previous: bytes, value: Record) -> bytes:
+def encode_hashed(previous: bytes, value: Record) -> bytes:
     """The SHA-256 of all that follows, the format version, the previous hash, then msgpack."""
     rest = FORMAT_VERSION.to_bytes(2) + previous + encode(value)
     return sha256(rest).digest() + rest
 
 
-def unseal(data: bytes, what: str) -> Sealed | None:
+def decode_hashed(data: bytes, what: str) -> Hashed | None:
     """None if the bytes do not match their hash."""
     if not isinstance(data, bytes) or sha256(memoryview(data)[32:]).digest() != data[:32]:
         return None
     if (version := int.from_bytes(data[32:34])) > FORMAT_VERSION:
         raise too_new(what, version, FORMAT_VERSION)
-    return Sealed(data[:32], data[34:_HEAD_BYTES], data[_HEAD_BYTES:])
+    return Hashed(data[:32], data[34:_HEAD_BYTES], data[_HEAD_BYTES:])
 
 
-def open_record(address: str, position: int, data: bytes) -> tuple[Sealed, Commit]:
-    sealed = unseal(data, f"Record {position} of {address}")
-    if sealed is None:
+def open_record(address: str, position: int, data: bytes) -> tuple[Hashed, Commit]:
+    hashed = decode_hashed(data, f"Record {position} of {address}")
+    if hashed is None:
         raise damaged(address, f"record {position} does not match its hash")
     try:
         # The version comes first, as newer rules may have inputs that cannot be read here.
-        if (version := _VERSIONED.decode(sealed.body).rules_version) > RULES_VERSION:
+        if (version := _VERSIONED.decode(hashed.body).rules_version) > RULES_VERSION:
             raise too_new(f"The rulebook of {address}", version, RULES_VERSION)
-        commit = _COMMIT.decode(sealed.body)
+        commit = _COMMIT.decode(hashed.body)
     except Malformed as error:
         raise damaged(address, f"record {position} cannot be read ({error})") from None
     if commit.position != position:
         raise damaged(address, f"record {commit.position} stands at position {position}")
-    return sealed, commit
+    return hashed, commit
 
 
-def open_snapshot(address: str, data: bytes) -> tuple[Sealed, Snapshot] | None:
+def open_snapshot(address: str, data: bytes) -> tuple[Hashed, Snapshot] | None:
     """None if it is torn, or is not a snapshot."""
-    sealed = unseal(data, f"A snapshot of {address}")
-    if sealed is None:
+    hashed = decode_hashed(data, f"A snapshot of {address}")
+    if hashed is None:
         return None
     try:
-        snapshot = SNAPSHOT.decode(sealed.body)
+        snapshot = SNAPSHOT.decode(hashed.body)
     except Malformed:
         return None
-    return (sealed, snapshot) if snapshot.position > 0 else None
+    return (hashed, snapshot) if snapshot.position > 0 else None
 
 
-def record_at(address: str, journal: JournalReader, position: int) -> tuple[Sealed, Commit]:
+def record_at(address: str, journal: JournalReader, position: int) -> tuple[Hashed, Commit]:
     found = journal.read(position - 1, 1)
     if not found:
         raise damaged(address, f"record {position} is missing")
     return open_record(address, position, found[0])
+
+
+# Released names.
+Sealed = Hashed
+seal = encode_hashed
+unseal = decode_hashed

@@ -1,4 +1,4 @@
-"""A local network's data folder: founding it, and keeping copies of its journals."""
+"""A local network's data folder: creating it, and keeping copies of its journals."""
 
 import os
 import shutil
@@ -6,38 +6,46 @@ from pathlib import Path
 
 from tidebook.messages.errors import TidebookError
 from tidebook.node.config import Config
-from tidebook.node.founding import FILE_NAME, Founding, check_whole, read_founding, write_founding
-from tidebook.node.local import nats_cluster
+from tidebook.node.journal.genesis_file import (
+    FILE_NAME,
+    GenesisFile,
+    check_whole,
+    read_genesis_file,
+    write_genesis_file,
+)
+from tidebook.node.launching import nats_cluster
 
 
-def found_or_reopen(folder: Path, config: Config, nodes: int | None, replicated: bool) -> Founding:
+def create_or_reopen(
+    folder: Path, config: Config, nodes: int | None, replicated: bool
+) -> GenesisFile:
     """The caller holds the folder's lock."""
     if not (folder / FILE_NAME).exists() and not _journal_folders(folder):
         genesis = config.genesis(os.urandom(32), nodes or 1)
         if replicated:
             (folder / nats_cluster.FOLDER).mkdir(exist_ok=True)
-        write_founding(folder, Founding(genesis, replicated))
-    founding = read_founding(folder)
+        write_genesis_file(folder, GenesisFile(genesis, replicated))
+    genesis_file = read_genesis_file(folder)
     check_whole(folder)
-    genesis = founding.genesis
+    genesis = genesis_file.genesis
     if not genesis.dev:
-        message = f"{folder} holds a real network. Run it with `tidebook node`."
+        message = f"{folder} holds a production network. Run it with `tidebook node`."
         raise TidebookError("DEV_ONLY", message)
-    if founding.replicated and not (folder / nats_cluster.FOLDER).is_dir():
+    if genesis_file.replicated and not (folder / nats_cluster.FOLDER).is_dir():
         # New servers would start it again from its genesis.
         message = (
             f"{folder} lacks its {nats_cluster.FOLDER} folder. If the network has its own NATS"
             " servers, run it with `tidebook node`."
         )
         raise TidebookError("NO_NETWORK", message)
-    if nodes not in (None, genesis.nodes) or replicated > founding.replicated:
-        journal = "replicated" if founding.replicated else "embedded"
+    if nodes not in (None, genesis.nodes) or replicated > genesis_file.replicated:
+        journal = "replicated" if genesis_file.replicated else "embedded"
         message = (
             f"{folder} holds a network of {genesis.nodes} node(s) with the {journal}"
             " journal. Start it that way, or use another folder."
         )
         raise TidebookError("BAD_PARAMETER", message)
-    return founding
+    return genesis_file
 
 
 def copy_journals(source: Path, destination: Path) -> None:
@@ -59,3 +67,7 @@ def copy_journals(source: Path, destination: Path) -> None:
 
 def _journal_folders(folder: Path) -> list[Path]:
     return [*folder.glob("node-*/journal"), *folder.glob(f"{nats_cluster.FOLDER}/*/jetstream")]
+
+
+# Released names.
+found_or_reopen = create_or_reopen

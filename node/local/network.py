@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any, Final, Self
 
 from tidebook.clients import AsyncClient, Client, Key
-from tidebook.clients.keys import DEV_ACCOUNTS, DEV_ADMIN
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ACCOUNTS, DEV_ADMIN
 from tidebook.messages.units import Number
 from tidebook.node.audit import AuditReport, audit
 from tidebook.node.config import Config, load_config
 from tidebook.node.journal.opening import open_replicated
 from tidebook.node.journal.sqlite import lock_folder
-from tidebook.node.local import forks
-from tidebook.node.local.folder import copy_journals, found_or_reopen
-from tidebook.node.local.ports import LOOPBACK
+from tidebook.node.launching import forks
+from tidebook.node.launching.ports import LOOPBACK
+from tidebook.node.local.folder import copy_journals, create_or_reopen
 from tidebook.node.local.processes import Processes
 from tidebook.node.operating.stored import open_stored
 
@@ -57,7 +57,7 @@ class LocalNetwork:
             raise TidebookError("BAD_PARAMETER", "The config is the path of a TOML file.")
         self._config = config if isinstance(config, Config) else load_config(config)
         if not self._config.dev:
-            message = "A local network needs dev = true. For a real one, use `tidebook init`."
+            message = "A local network needs dev = true. For production, use `tidebook init`."
             raise TidebookError("DEV_ONLY", message)
         self._nodes, self._replicated, self._port, self._host = nodes, replicated, port, host
         self._given_data = data
@@ -78,9 +78,9 @@ class LocalNetwork:
             lock = forks.hold(lambda: os.fdopen(lock_folder(self.data), "rb"), cleanup)
             # Closing is not enough while a child that has just been forked still has its copy.
             cleanup.callback(fcntl.flock, lock, fcntl.LOCK_UN)
-            founding = found_or_reopen(self.data, self._config, self._nodes, self._replicated)
+            genesis_file = create_or_reopen(self.data, self._config, self._nodes, self._replicated)
             self._running = running = Processes(
-                self.data, founding, self._host, self._port, cleanup
+                self.data, genesis_file, self._host, self._port, cleanup
             )
             self.endpoints = running.endpoints
             running.start(running.nodes)
@@ -187,7 +187,7 @@ class LocalNetwork:
         if running is None or running.nats is None:
             with open_stored(self.data) as archive:
                 return audit(archive, signatures=signatures)
-        with closing(open_replicated(running.nats.settings, running.genesis.network_id)) as archive:
+        with closing(open_replicated(running.nats.access, running.genesis.network_id)) as archive:
             return audit(archive, signatures=signatures)
 
     @property

@@ -5,24 +5,29 @@ from pathlib import Path
 
 from nacl.public import PrivateKey
 
-from tidebook.clients.endpoints import Endpoint, is_loopback
+from tidebook.messages.endpoints import Endpoint, is_loopback
 from tidebook.messages.errors import TidebookError
-from tidebook.node.founding import Founding, node_folder
-from tidebook.node.local.child import Child
-from tidebook.node.local.nats_cluster import NatsCluster, NatsServer
-from tidebook.node.local.ports import LOOPBACK, reserve_ports
+from tidebook.node.journal.genesis_file import GenesisFile, node_folder
+from tidebook.node.launching.child import Child
+from tidebook.node.launching.nats_cluster import NatsCluster, NatsServer
+from tidebook.node.launching.ports import LOOPBACK, reserve_ports
 from tidebook.node.local.readiness import wait_until_ready
-from tidebook.node.settings import NodeSettings, Peer
+from tidebook.node.serving.parameters import NodeParameters, Peer
 
 
 class Processes:
     """The NATS servers, if any, run from the start. `cleanup` stops everything."""
 
     def __init__(
-        self, folder: Path, founding: Founding, host: str, port: int | None, cleanup: ExitStack
+        self,
+        folder: Path,
+        genesis_file: GenesisFile,
+        host: str,
+        port: int | None,
+        cleanup: ExitStack,
     ) -> None:
-        self.genesis = founding.genesis
-        self.nats = cleanup.enter_context(NatsCluster(folder)) if founding.replicated else None
+        self.genesis = genesis_file.genesis
+        self.nats = cleanup.enter_context(NatsCluster(folder)) if genesis_file.replicated else None
         count = self.genesis.nodes
         free = reserve_ports(3 * count, cleanup)
         ports = free if port is None else range(port, port + 2 * count)
@@ -38,7 +43,7 @@ class Processes:
         ]
         self.nodes = [
             Child(
-                NodeSettings(
+                NodeParameters(
                     index=i,
                     folder=str(node_folder(folder, i)),
                     genesis=self.genesis,
@@ -48,7 +53,7 @@ class Processes:
                     feed_bind=f"tcp://{host}:{ports[2 * i + 1]}",
                     peer_bind=peers[i].address,
                     encrypt_clients=encrypt,
-                    nats=None if self.nats is None else self.nats.settings,
+                    nats=None if self.nats is None else self.nats.access,
                 )
             )
             for i in range(count)
@@ -69,7 +74,7 @@ class Processes:
         """Those of running nodes come first."""
         # A forked child sees none of them run, but knows which had been killed.
         order = sorted(self.nodes, key=lambda c: (not c.is_running(), c.process is None))
-        return [self.endpoints[child.settings.index] for child in order]
+        return [self.endpoints[child.parameters.index] for child in order]
 
     def check(self) -> None:
         if self.nats is not None:
@@ -83,7 +88,7 @@ class Processes:
         self.wait_until_ready()
 
     def wait_until_ready(self) -> None:
-        running = [child.settings.index for child in self.nodes if child.process is not None]
+        running = [child.parameters.index for child in self.nodes if child.process is not None]
         whole = self.nats is not None or len(running) == len(self.nodes)
         wait_until_ready({i: self.endpoints[i] for i in running}, whole, self.check)
 

@@ -1,1 +1,1 @@
-"""What an operator does with a network's folder: found it, run a node from it, back it up."""
+"""What an operator does with a network's folder: create it, run a node from it, back it up."""

@@ -13,7 +13,7 @@ from tidebook.messages.disk import move_into_place
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.node.audit import AuditReport, Progress, audit
-from tidebook.node.hosting.machine import letter_in
+from tidebook.node.hosting.state_machine import letter_in
 from tidebook.node.journal.interface import Archive, JournalReader, damaged, too_new
 from tidebook.node.journal.records import Delivered, record_at
 

@@ -8,22 +8,22 @@ from typing import Final
 from nacl.public import PrivateKey
 from nacl.signing import SigningKey
 
-from tidebook.clients.endpoints import DEFAULT_PORT, Endpoint, is_loopback
-from tidebook.clients.key_files import read_key, write_key
-from tidebook.clients.keys import Key
 from tidebook.messages.disk import create_file, make_folder, removed_on_error, sync_path
+from tidebook.messages.endpoints import DEFAULT_PORT, Endpoint, is_loopback
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.key_files import read_key, write_key
+from tidebook.messages.keys import Key
 from tidebook.messages.letters import Genesis
-from tidebook.node.founding import (
-    Founding,
+from tidebook.node.journal.genesis_file import (
+    GenesisFile,
     check_whole,
     node_folder,
-    read_founding,
-    write_founding,
+    read_genesis_file,
+    write_genesis_file,
 )
 from tidebook.node.operating import network_file
 from tidebook.node.operating.network_file import NatsEntry, NetworkFile, NodeEntry
-from tidebook.node.settings import NodeSettings, Peer
+from tidebook.node.serving.parameters import NodeParameters, Peer
 
 ADMIN_KEY: Final = "admin.key"
 
@@ -57,7 +57,7 @@ def create(
             if admin is not None:
                 write_key(draft / ADMIN_KEY, admin)
             create_file(draft / network_file.FILE_NAME, network.text().encode())
-            write_founding(draft, Founding(genesis, nats is not None))
+            write_genesis_file(draft, GenesisFile(genesis, nats is not None))
             moves = {path: folder / path.name for path in draft.iterdir()}
             with removed_on_error(*moves.values()):
                 for path, place in moves.items():
@@ -72,11 +72,11 @@ def create(
 
 def load_node(
     folder: Path, index: int | None, expose: bool, log_level: str = "INFO"
-) -> tuple[NodeSettings, Endpoint]:
+) -> tuple[NodeParameters, Endpoint]:
     """With no `index`, the one node whose key is in the folder. Clients use the endpoint."""
-    founding = read_founding(folder)
+    genesis_file = read_genesis_file(folder)
     check_whole(folder)
-    network = network_file.read_network_file(folder, founding)
+    network = network_file.read_network_file(folder, genesis_file)
     index = _choose_node(folder, len(network.nodes), index)
     entry, key_file = network.nodes[index], folder / node_key_file(index)
     secret = _curve_key(read_key(key_file))
@@ -87,16 +87,16 @@ def load_node(
         )
         raise TidebookError("BAD_KEY_FILE", message)
     host, endpoint, metrics = _bindable(entry.listen or entry.host), entry.endpoint, entry.metrics
-    if founding.genesis.dev and not expose and not is_loopback(host):
+    if genesis_file.genesis.dev and not expose and not is_loopback(host):
         host, endpoint = _LOOPBACK, Endpoint(_LOOPBACK, entry.client_port)
     if metrics is not None:
         metrics_host, _, metrics_port = metrics.rpartition(":")
-        confined = founding.genesis.dev and not expose and not is_loopback(metrics_host)
+        confined = genesis_file.genesis.dev and not expose and not is_loopback(metrics_host)
         metrics = f"{_LOOPBACK if confined else _bindable(metrics_host)}:{metrics_port}"
-    settings = NodeSettings(
+    parameters = NodeParameters(
         index=index,
         folder=str(node_folder(folder, index)),
-        genesis=founding.genesis,
+        genesis=genesis_file.genesis,
         secret_key=bytes(secret),
         peers=[Peer(f"tcp://{n.host}:{n.peer_port}", n.public_key) for n in network.nodes],
         client_bind=f"tcp://{host}:{entry.client_port}",
@@ -104,11 +104,11 @@ def load_node(
         peer_bind=f"tcp://{host}:{entry.peer_port}",
         encrypt_clients=endpoint.key is not None,
         metrics_bind=metrics,
-        nats=None if network.nats is None else network.nats.settings(folder),
+        nats=None if network.nats is None else network.nats.access(folder),
         log_level=log_level,
         limits=network.limits,
     )
-    return settings, endpoint
+    return parameters, endpoint
 
 
 def _lay_out(places: list[tuple[str, int | None]], keys: list[Key]) -> list[NodeEntry]:

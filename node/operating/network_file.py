@@ -10,12 +10,13 @@ from urllib.parse import urlsplit
 
 from msgspec.structs import asdict
 
-from tidebook.clients.endpoints import Endpoint, is_loopback
-from tidebook.clients.files.toml import Document, Section
-from tidebook.clients.files.wording import shown, suggestion
+from tidebook.messages.endpoints import Endpoint, is_loopback
 from tidebook.messages.errors import TidebookError
-from tidebook.node.founding import Founding
-from tidebook.node.settings import Limits, NatsSettings
+from tidebook.messages.text.toml import Document, Section
+from tidebook.messages.text.wording import shown, suggestion
+from tidebook.node.journal.genesis_file import GenesisFile
+from tidebook.node.journal.nats_access import NatsAccess
+from tidebook.node.serving.parameters import Limits
 
 FILE_NAME: Final = "network.toml"
 VERSION: Final = 1
@@ -59,7 +60,7 @@ class NatsEntry:
     credentials_file: str | None = None
     ca_file: str | None = None
 
-    def settings(self, folder: Path) -> NatsSettings:
+    def access(self, folder: Path) -> NatsAccess:
         password = credentials = None
         if self.password_file is not None:
             password = read_secret(folder / self.password_file).rstrip("\r\n")
@@ -67,7 +68,7 @@ class NatsEntry:
             credentials = str(folder / self.credentials_file)
             read_secret(Path(credentials))
         ca_file = None if self.ca_file is None else str(folder / self.ca_file)
-        return NatsSettings(self.servers, credentials, self.user, password, ca_file)
+        return NatsAccess(self.servers, credentials, self.user, password, ca_file)
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,13 @@ class NetworkFile:
         return "\n".join(tables)
 
 
-def read_network_file(folder: Path, founding: Founding) -> NetworkFile:
+def read_network_file(folder: Path, genesis_file: GenesisFile) -> NetworkFile:
     """It must fit the genesis beside it."""
     if not (folder / FILE_NAME).exists():
         message = f"{folder} has no {FILE_NAME}. `tidebook init` writes one."
         raise TidebookError("NO_NETWORK", message)
     document = Document(folder / FILE_NAME)
-    top, genesis = document.top(("node", "nats", "limits")), founding.genesis
+    top, genesis = document.top(("node", "nats", "limits")), genesis_file.genesis
     if (version := top.values.get("version")) != VERSION:
         problem = f"This release reads version = {VERSION}, and the file has {version!r}."
         raise top.error(problem, "version")
@@ -109,8 +110,10 @@ def read_network_file(folder: Path, founding: Founding) -> NetworkFile:
     if len(nodes) != genesis.nodes:
         raise top.error(f"The genesis has {genesis.nodes} node(s), and this file {len(nodes)}.")
     nats = [_read_nats(section) for section in document.tables("nats")]
-    if len(nats) != founding.replicated:
-        journal = "replicated, so it needs one" if founding.replicated else "embedded, so it has no"
+    if len(nats) != genesis_file.replicated:
+        journal = (
+            "replicated, so it needs one" if genesis_file.replicated else "embedded, so it has no"
+        )
         raise top.error(f"The network's journal is {journal} [nats] table.")
     limits = _read_limits(document.tables("limits"))
     return NetworkFile(genesis.network_id, nodes, nats[0] if nats else None, limits)

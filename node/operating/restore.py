@@ -11,16 +11,16 @@ from tidebook.messages.disk import make_folder, sync_path
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.letters import Genesis
 from tidebook.node.audit import AuditReport, Progress, audit
-from tidebook.node.founding import (
+from tidebook.node.hosting.state_machine import StateMachine
+from tidebook.node.journal.genesis_file import (
     DRAFT_NAME,
     FILE_NAME,
     RESTORING,
-    Founding,
+    GenesisFile,
     node_folder,
-    read_founding,
-    write_founding,
+    read_genesis_file,
+    write_genesis_file,
 )
-from tidebook.node.hosting.machine import Machine
 from tidebook.node.journal.interface import Journal, JournalReader, JournalUnavailable, Store
 from tidebook.node.journal.opening import open_store
 from tidebook.node.operating.backup import Backup
@@ -49,18 +49,18 @@ def restore(
             return report
         genesis = backup.genesis()
         try:
-            founding = _prepare(folder, genesis, only_node)
-            shares = _shares(backup, founding, only_node)
+            genesis_file = _prepare(folder, genesis, only_node)
+            shares = _shares(backup, genesis_file, only_node)
             if not (folder / RESTORING).exists():
                 _check_vacant(folder, backup, shares)
-            _fill(folder, founding, backup, shares)
+            _fill(folder, genesis_file, backup, shares)
         except OSError as error:
             message = f"{folder} cannot be written: {error.strerror}."
             raise TidebookError("DISK_ERROR", message) from None
     return report
 
 
-def _prepare(folder: Path, genesis: Genesis, only_node: int | None) -> Founding:
+def _prepare(folder: Path, genesis: Genesis, only_node: int | None) -> GenesisFile:
     if only_node is not None and only_node >= genesis.nodes:
         raise TidebookError("BAD_PARAMETER", f"The network has nodes 0 to {genesis.nodes - 1}.")
     if not (folder / FILE_NAME).exists():
@@ -74,13 +74,13 @@ def _prepare(folder: Path, genesis: Genesis, only_node: int | None) -> Founding:
         if any(path.name not in (RESTORING, DRAFT_NAME) for path in folder.iterdir()):
             raise _occupied(f"{folder} is not empty")
         _mark_unfinished(folder)
-        write_founding(folder, Founding(genesis, replicated=False))
-    founding = read_founding(folder)
-    if founding.genesis.network_id != genesis.network_id:
+        write_genesis_file(folder, GenesisFile(genesis, replicated=False))
+    genesis_file = read_genesis_file(folder)
+    if genesis_file.genesis.network_id != genesis.network_id:
         raise _occupied(f"{folder} holds another network")
-    if founding.replicated and only_node is not None:
+    if genesis_file.replicated and only_node is not None:
         raise TidebookError("BAD_PARAMETER", "A replicated journal is restored whole, and once.")
-    return founding
+    return genesis_file
 
 
 def _check_vacant(folder: Path, backup: Backup, shares: dict[int, list[str]]) -> None:
@@ -100,16 +100,18 @@ def _is_copy(journal: JournalReader, source: JournalReader) -> bool:
 
 
 def _is_start_of(journal: JournalReader, source: JournalReader) -> bool:
-    """Records are chained, so one that matches vouches for all before it."""
+    """Records are chained, so one that matches participants for all before it."""
     head = journal.head()
     return not head or journal.read(head - 1, 1) == source.read(head - 1, 1)
 
 
-def _shares(backup: Backup, founding: Founding, only_node: int | None) -> dict[int, list[str]]:
+def _shares(
+    backup: Backup, genesis_file: GenesisFile, only_node: int | None
+) -> dict[int, list[str]]:
     """The journals that go through each node's store."""
-    if founding.replicated:
+    if genesis_file.replicated:
         return {0: backup.addresses()}
-    factory = Machine.recover(addresses.FACTORY, backup.reader(addresses.FACTORY)).actor
+    factory = StateMachine.recover(addresses.FACTORY, backup.reader(addresses.FACTORY)).actor
     listings = factory.listings if isinstance(factory, Factory) else {}
     shares: dict[int, list[str]] = {}
     for address in backup.addresses():
@@ -117,11 +119,15 @@ def _shares(backup: Backup, founding: Founding, only_node: int | None) -> dict[i
     return {node: share for node, share in shares.items() if only_node in (None, node)}
 
 
-def _fill(folder: Path, founding: Founding, backup: Backup, shares: dict[int, list[str]]) -> None:
-    with reach_nats(folder, founding) as nats, ExitStack() as stores:
+def _fill(
+    folder: Path, genesis_file: GenesisFile, backup: Backup, shares: dict[int, list[str]]
+) -> None:
+    with reach_nats(folder, genesis_file) as nats, ExitStack() as stores:
         opened = []
         for node, share in shares.items():
-            store = open_store(nats, founding.genesis.network_id, node_folder(folder, node), node)
+            store = open_store(
+                nats, genesis_file.genesis.network_id, node_folder(folder, node), node
+            )
             stores.callback(store.close)
             _claim(store, node, share)
             opened += [(address, store) for address in share]

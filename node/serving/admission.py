@@ -1,10 +1,10 @@
-"""Finds out whether an account has a stake anywhere, before its requests may reach a journal."""
+"""Finds out whether an account is a participant, before its requests may reach a journal."""
 
 import secrets
 from math import inf
 from typing import Final
 
-from tidebook.node.hosting.reports import Vouch
+from tidebook.node.hosting.reports import ParticipantAnswer
 from tidebook.node.hosting.runner import Submission
 
 _REMEMBERED: Final = 100_000
@@ -62,28 +62,28 @@ class Admission:
             inquiry.deadline = now + _PATIENCE_S
         return [(account, inquiry.number) for account, inquiry in asked.items()]
 
-    def hear(self, vouch: Vouch, now: float) -> Waiting:
+    def hear(self, answer: ParticipantAnswer, now: float) -> Waiting:
         """The requests that can now go on, marked with the verdict.
 
         A no says nothing about a request that came after the question, as funds may have come
         in between. The actors are asked again for those.
         """
-        account, inquiry = vouch.account, self._inquiries.get(vouch.account)
-        if inquiry is None or inquiry.number != vouch.number:
+        account, inquiry = answer.account, self._inquiries.get(answer.account)
+        if inquiry is None or inquiry.number != answer.number:
             return []
-        inquiry.unheard.discard(vouch.address)
-        if inquiry.unheard and not vouch.has_stake:
+        inquiry.unheard.discard(answer.address)
+        if inquiry.unheard and not answer.is_participant:
             return []
         del self._inquiries[account]
         self.in_grace.pop(account, None)
-        if vouch.has_stake:
+        if answer.is_participant:
             self.known[account] = now
             return inquiry.waiting
         judged, later = inquiry.waiting[: inquiry.covered], inquiry.waiting[inquiry.covered :]
         if later:
             self.inquire(account)
             self._inquiries[account].waiting = later
-        return [(target, held._replace(has_stake=False)) for target, held in judged]
+        return [(target, held._replace(is_participant=False)) for target, held in judged]
 
     def expire(self, now: float) -> Waiting:
         """Forget old verdicts. Returns the requests for which some actor did not answer."""

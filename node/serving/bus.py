@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from tidebook.messages.codec import Decoder, Malformed, encode
 from tidebook.messages.nodes import ActorStatus
-from tidebook.node.hosting.reports import Vouch
+from tidebook.node.hosting.reports import ParticipantAnswer
 
 log = logging.getLogger(__name__)
 
@@ -54,22 +54,24 @@ class Published(Notice, frozen=True):
     batch: bytes
 
 
-class StakeQuestion(Notice, frozen=True):
+class ParticipantQuery(Notice, frozen=True, tag="StakeQuestion"):
     number: int
     account: bytes
 
 
-PeerMessage: TypeAlias = Heartbeat | Post | Forwarded | Returned | Published | StakeQuestion | Vouch
+PeerMessage: TypeAlias = (
+    Heartbeat | Post | Forwarded | Returned | Published | ParticipantQuery | ParticipantAnswer
+)
 
 
-class Parcel(Struct, array_like=True, frozen=True):
+class PeerFrame(Struct, array_like=True, frozen=True):
     version: int
     network_id: bytes
     sender: int
     messages: list[PeerMessage]
 
 
-_PARCEL: Final = Decoder[Parcel](Parcel)
+_PEER_FRAME: Final = Decoder[PeerFrame](PeerFrame)
 
 
 class Bus:
@@ -100,19 +102,24 @@ class Bus:
 
     def flush(self) -> None:
         for node, messages in self._waiting.items():
-            parcel = Parcel(BUS_VERSION, self._network_id, self._node, messages)
+            peer_frame = PeerFrame(BUS_VERSION, self._network_id, self._node, messages)
             with suppress(zmq.Again):
-                self._peers[node].send(encode(parcel), zmq.NOBLOCK)
+                self._peers[node].send(encode(peer_frame), zmq.NOBLOCK)
         self._waiting.clear()
 
-    def open(self, frame: bytes) -> Parcel | None:
+    def open(self, frame: bytes) -> PeerFrame | None:
         try:
-            parcel = _PARCEL.decode(frame)
+            peer_frame = _PEER_FRAME.decode(frame)
         except Malformed as error:
             log.warning("A peer sent what this release cannot read: %s", error)
             return None
-        ours = parcel.network_id == self._network_id and parcel.sender in self._peers
-        if not ours or parcel.version != BUS_VERSION:
-            log.warning("Node %d is of another network or release", parcel.sender)
+        ours = peer_frame.network_id == self._network_id and peer_frame.sender in self._peers
+        if not ours or peer_frame.version != BUS_VERSION:
+            log.warning("Node %d is of another network or release", peer_frame.sender)
             return None
-        return parcel
+        return peer_frame
+
+
+# Released names.
+Parcel = PeerFrame
+StakeQuestion = ParticipantQuery

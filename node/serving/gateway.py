@@ -14,10 +14,10 @@ from tidebook.messages import limits
 from tidebook.node.hosting.reports import REPORT
 from tidebook.node.journal.interface import Store
 from tidebook.node.serving.calls import Caller
+from tidebook.node.serving.dispatcher import Dispatcher
+from tidebook.node.serving.parameters import NodeParameters
 from tidebook.node.serving.ports.intake import Intake
 from tidebook.node.serving.sockets import Sockets
-from tidebook.node.serving.switchboard import Switchboard
-from tidebook.node.settings import NodeSettings
 
 TICK_S: Final = 0.05
 _BURST: Final = 64
@@ -26,44 +26,44 @@ _NO_WAIT: Final = int(zmq.NOBLOCK)
 
 
 class Gateway:
-    def __init__(self, settings: NodeSettings, store: Store) -> None:
-        self._node = settings.index
-        self._sockets = Sockets(settings)
-        self.switchboard = Switchboard(settings, self._sockets, store)
+    def __init__(self, parameters: NodeParameters, store: Store) -> None:
+        self._node = parameters.index
+        self._sockets = Sockets(parameters)
+        self.dispatcher = Dispatcher(parameters, self._sockets, store)
 
     def run(
         self, should_stop: Callable[[], bool], on_tick: Callable[[], None] | None = None
     ) -> None:
-        sockets, switchboard = self._sockets, self.switchboard
+        sockets, dispatcher = self._sockets, self.dispatcher
         readers: dict[Any, Callable[[], None]] = {
             sockets.reports: self._read_reports,
             sockets.from_peers: self._read_peers,
             sockets.clients: self._read_clients,
         }
         sockets_watched = [(socket, _READABLE) for socket in readers]
-        checkpoint = switchboard.checkpoint
+        signature_queue = dispatcher.signature_queue
         tick_at = 0.0
         try:
             while not should_stop():
                 if (now := time.monotonic()) >= tick_at:
-                    switchboard.on_tick()
-                    # The guard learns from a socket that is empty, too.
+                    dispatcher.on_tick()
+                    # The monitor learns from a socket that is empty, too.
                     self._read_peers()
                     self._read_clients()
-                    switchboard.flush()
+                    dispatcher.flush()
                     if on_tick is not None:
                         on_tick()
                     tick_at = now + TICK_S
                 watched = sockets_watched
-                if checkpoint.output is not None:
-                    watched = [(checkpoint.output, _READABLE), *watched]
+                if signature_queue.output is not None:
+                    watched = [(signature_queue.output, _READABLE), *watched]
                 for source, _ in zmq.zmq_poll(watched, int((tick_at - now) * 1000) + 1):
                     with suppress(zmq.Again):
-                        readers.get(source, checkpoint.read)()
-                    switchboard.flush()
+                        readers.get(source, signature_queue.read)()
+                    dispatcher.flush()
         finally:
-            checkpoint.close()
-            switchboard.hosts.stop()
+            signature_queue.close()
+            dispatcher.supervisor.stop()
             sockets.close()
 
     def _read_clients(self) -> None:
@@ -82,20 +82,20 @@ class Gateway:
                 _skip_other_parts(socket, intake)
                 # A call is one frame. The empty one in its place is refused as malformed.
                 frame = b""
-            self.switchboard.on_call(Caller(self._node, connection), frame)
+            self.dispatcher.on_call(Caller(self._node, connection), frame)
             # Large frames take long to read, and answers should not wait for many of them.
             if (size := size + len(frame)) > limits.MAX_FRAME_BYTES:
                 return
 
     def _read_reports(self) -> None:
         for _ in range(_BURST):
-            self.switchboard.on_report(REPORT.decode(self._sockets.reports.recv(_NO_WAIT)))
+            self.dispatcher.on_report(REPORT.decode(self._sockets.reports.recv(_NO_WAIT)))
 
     def _read_peers(self) -> None:
         intake = self._sockets.peer_port.intake
         for part in intake.burst(self._sockets.from_peers, _BURST):
             intake.add(part, len(part))
-            self.switchboard.on_parcel(part.bytes)
+            self.dispatcher.on_peer_frame(part.bytes)
 
 
 def _skip_other_parts(socket: zmq.Socket[bytes], intake: Intake) -> None:

@@ -10,9 +10,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from tidebook.messages.errors import TidebookError
+from tidebook.node.serving.dispatcher import Dispatcher
 from tidebook.node.serving.ports.http import HttpServer
 from tidebook.node.serving.ports.port import Port
-from tidebook.node.serving.switchboard import Switchboard
 
 _SAMPLE_S: Final = 0.5
 
@@ -43,9 +43,9 @@ class Metrics(Collector):
             raise TidebookError("CANNOT_LISTEN", message) from None
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
-    def sample(self, switchboard: Switchboard) -> None:
+    def sample(self, dispatcher: Dispatcher) -> None:
         if (now := time.monotonic()) >= self._due_at:
-            self._sample, self._due_at = _measure(switchboard), now + _SAMPLE_S
+            self._sample, self._due_at = _measure(dispatcher), now + _SAMPLE_S
 
     def collect(self) -> Iterable[Metric]:
         return self._sample
@@ -55,26 +55,26 @@ class Metrics(Collector):
         self._server.server_close()
 
 
-def _measure(switchboard: Switchboard) -> list[Metric]:
-    status = switchboard.status()
+def _measure(dispatcher: Dispatcher) -> list[Metric]:
+    status = dispatcher.status()
     nodes = GaugeMetricFamily("tidebook_node_up", "1 if this node hears it.", labels=["node"])
     for node in status.nodes:
         nodes.add_metric([str(node.node)], node.up)
     refusals = CounterMetricFamily(
         "tidebook_refusals", "Calls refused before they reached an actor.", labels=["code"]
     )
-    for code, count in switchboard.refusals.items():
+    for code, count in dispatcher.refusals.items():
         refusals.add_metric([code.name], count)
     own = status.nodes[status.seen_by].actors
     actors = GaugeMetricFamily("tidebook_actor_up", "1 if it runs on this node.", labels=["actor"])
     for actor in own:
         actors.add_metric([actor.address], not actor.problem)
-    taken = switchboard.calls.taken
+    taken = dispatcher.calls.taken
     metrics = [
         nodes,
         refusals,
         actors,
-        *_measure_ports(switchboard.ports),
+        *_measure_ports(dispatcher.ports),
         CounterMetricFamily("tidebook_calls", "Calls taken for this node's actors.", taken),
         GaugeMetricFamily("tidebook_sampled_at_seconds", "When this was measured.", time.time()),
     ]

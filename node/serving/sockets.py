@@ -15,10 +15,10 @@ from zmq.utils import z85
 from tidebook.messages import limits
 from tidebook.messages.errors import TidebookError
 from tidebook.node.hosting.reports import INBOX
-from tidebook.node.serving.ports.guard import Guard
+from tidebook.node.serving.parameters import Limits, NodeParameters
+from tidebook.node.serving.ports.monitor import PortMonitor
 from tidebook.node.serving.ports.port import QUEUED_FRAMES, Port
 from tidebook.node.serving.publisher import Publisher
-from tidebook.node.settings import Limits, NodeSettings
 
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator
@@ -52,19 +52,19 @@ class AllowList:
 class Sockets:
     """They belong to the gateway's thread, except for the feed's."""
 
-    def __init__(self, settings: NodeSettings) -> None:
-        self._settings = settings
-        bounds = _within(settings.limits, _allow_many_descriptors())
+    def __init__(self, parameters: NodeParameters) -> None:
+        self._parameters = parameters
+        bounds = _within(parameters.limits, _allow_many_descriptors())
         # libzmq resolves a name on an I/O thread, which moves no message meanwhile. So each peer
         # with a name has a thread of its own, and the first thread serves everything else.
         self._named_peers = [
             index
-            for index, peer in enumerate(settings.peers)
-            if index != settings.index and _has_name(peer.address)
+            for index, peer in enumerate(parameters.peers)
+            if index != parameters.index and _has_name(peer.address)
         ]
         io_threads = min(1 + len(self._named_peers), _MOST_IO_THREADS)
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context(io_threads)
-        # Each actor's host and historian have one. The default is 1,023 in all.
+        # Each actor's host and history service have one. The default is 1,023 in all.
         self.context.set(zmq.MAX_SOCKETS, 3 * limits.MAX_ACTORS)
         with suppress(zmq.ZMQError):
             self.context.set(_ZERO_COPY_RECV, 0)
@@ -95,20 +95,20 @@ class Sockets:
         self.ports: list[Port] = []
         """Those that listen."""
         try:
-            self._listen(self.clients, self.client_port, settings.client_bind)
+            self._listen(self.clients, self.client_port, parameters.client_bind)
             _ignore_routing_ids(self.clients)
-            self._listen(feed, self.feed_port, settings.feed_bind)
-            if len(settings.peers) > 1:
+            self._listen(feed, self.feed_port, parameters.feed_bind)
+            if len(parameters.peers) > 1:
                 self._link_peers()
         except TidebookError:
             self._close_sockets()
             raise
         self.publisher = Publisher(feed, self.feed_port.intake)
-        self._guard = Guard(self.ports)
+        self._monitor = PortMonitor(self.ports)
 
     def close(self) -> None:
         self.publisher.close()
-        self._guard.close()
+        self._monitor.close()
         self._close_sockets()
 
     def _close_sockets(self) -> None:
@@ -117,7 +117,7 @@ class Sockets:
         self.context.destroy()
 
     def _needs_keys(self) -> bool:
-        return len(self._settings.peers) > 1 or self._settings.encrypt_clients
+        return len(self._parameters.peers) > 1 or self._parameters.encrypt_clients
 
     def _authenticate(self) -> ThreadAuthenticator:
         # Imported here, as it brings asyncio, which a single node starts faster without.
@@ -126,24 +126,24 @@ class Sockets:
         authenticator = ThreadAuthenticator(self.context)
         # pyzmq's own "allow any" would apply to every domain, and so to the peers' socket.
         authenticator.configure_curve_callback(_CLIENT_DOMAIN, AllowList(None))
-        keys = {peer.public_key for peer in self._settings.peers}
+        keys = {peer.public_key for peer in self._parameters.peers}
         authenticator.configure_curve_callback(_PEER_DOMAIN, AllowList(keys))
         authenticator.start()
         return authenticator
 
     def _for_clients(self, kind: int) -> zmq.Socket[bytes]:
         socket = self.context.socket(kind)
-        if self._settings.encrypt_clients:
+        if self._parameters.encrypt_clients:
             self._serve_with_curve(socket, _CLIENT_DOMAIN)
         return socket
 
     def _serve_with_curve(self, socket: zmq.Socket[bytes], domain: str) -> None:
         socket.zap_domain = domain.encode()
         socket.curve_server = True
-        socket.curve_secretkey = self._settings.secret_key
+        socket.curve_secretkey = self._parameters.secret_key
 
     def _port(self, name: str, socket: zmq.Socket[bytes], bounds: Limits) -> Port:
-        is_real, is_peers = not self._settings.genesis.dev, socket is self.from_peers
+        is_real, is_peers = not self._parameters.genesis.dev, socket is self.from_peers
         return Port(name, socket, bounds, limits_rate=is_real, trusts_senders=is_peers)
 
     def _listen(self, socket: zmq.Socket[bytes], port: Port, address: str) -> None:
@@ -159,16 +159,16 @@ class Sockets:
         self.ports.append(port)
 
     def _link_peers(self) -> None:
-        settings = self._settings
+        parameters = self._parameters
         self._serve_with_curve(self.from_peers, _PEER_DOMAIN)
-        self._listen(self.from_peers, self.peer_port, settings.peer_bind)
-        for index, peer in enumerate(settings.peers):
-            if index == settings.index:
+        self._listen(self.from_peers, self.peer_port, parameters.peer_bind)
+        for index, peer in enumerate(parameters.peers):
+            if index == parameters.index:
                 continue
             socket = self.to_peers[index] = self.context.socket(zmq.PUSH)
             socket.curve_serverkey = peer.public_key
-            socket.curve_publickey = settings.peers[settings.index].public_key
-            socket.curve_secretkey = settings.secret_key
+            socket.curve_publickey = parameters.peers[parameters.index].public_key
+            socket.curve_secretkey = parameters.secret_key
             # Nothing queues for a peer that is down. Letters and calls are both sent again.
             socket.immediate = True
             socket.reconnect_ivl = 50

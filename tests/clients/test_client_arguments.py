@@ -10,7 +10,7 @@ import pytest
 from tests.clients.test_client_methods import public_methods
 from tests.clients.venue import entry, refusal
 from tidebook.clients import Client, Fill, Key, Prepared, Rejected, SignedOrder, TidebookError
-from tidebook.clients.operations.terms import OrderOptions
+from tidebook.clients.library.operations.terms import OrderOptions
 from tidebook.messages.codes import Code
 from tidebook.messages.nodes import GetNetwork
 from tidebook.messages.tokens import Burn

@@ -12,7 +12,8 @@ import zmq.asyncio
 
 from tests.clients.proxy import LossyProxy
 from tests.forking import PATIENCE_S, in_child
-from tidebook.clients import Client, OutcomeUnknown, Prepared, starts
+from tidebook.clients import Client, OutcomeUnknown, Prepared
+from tidebook.clients.library.watching import starts
 from tidebook.messages.nodes import GetNetwork
 from tidebook.messages.orders import OrderChanged
 

@@ -17,8 +17,8 @@ from tidebook.clients import (
     Prepared,
     SignedOrder,
 )
-from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages import addresses
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.messages.outcomes import Done
 from tidebook.messages.tokens import Burn, GetWallet, Wallet
 

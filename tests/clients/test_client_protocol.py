@@ -3,11 +3,11 @@
 import pytest
 
 from tidebook.clients import OutcomeUnknown, Prepared
-from tidebook.clients.endpoints import parse_endpoints
-from tidebook.clients.protocol import WINDOW, Protocol
+from tidebook.clients.library.connection.protocol import WINDOW, Protocol
 from tidebook.messages import frames, limits
 from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
+from tidebook.messages.endpoints import parse_endpoints
 from tidebook.messages.envelope import Signed
 from tidebook.messages.markets import GetMarket
 from tidebook.messages.outcomes import Done, Refusal, UnstoredRefusal

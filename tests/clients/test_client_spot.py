@@ -87,7 +87,7 @@ def test_a_quote_amount_caps_an_order_or_stands_alone(venue):
     assert alone.amount == alone.filled
 
 
-def test_a_replace_that_reverts_leaves_the_old_order(venue):
+def test_a_replace_that_is_refused_leaves_the_old_order(venue):
     symbol, _ = venue.pair()
     alice = venue.trader(funds=100)
     old = alice.create_order(symbol, "limit", "buy", 100, 1)
@@ -124,7 +124,7 @@ def test_a_list_goes_on_after_a_reject(venue):
     ]
 
 
-def test_a_revert_undoes_only_its_own_market_s_part_of_a_list(venue):
+def test_a_refusal_undoes_only_its_own_market_s_part_of_a_list(venue):
     (one, _), (two, _) = venue.pair(), venue.pair()
     alice = venue.trader(funds=100)
     old = alice.create_order(one, "limit", "buy", 1, 1)

@@ -18,7 +18,7 @@ from tidebook.clients.feeder import BinanceTicker, Failed, MetalsRate, Poller, P
 from tidebook.clients.feeder.polling import MAX_BODY_BYTES, backoff
 from tidebook.clients.feeder.sources import BadAnswer
 from tidebook.clients.files import PricePoint
-from tidebook.clients.keys import DEV_ADMIN
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.node import LocalNetwork
 
 NINE_MARKETS = Path(__file__).parents[2] / "examples" / "nine-markets.toml"

@@ -24,7 +24,7 @@ from tests.clients.test_feeder import (
 )
 from tidebook.clients import Key, OutcomeUnknown
 from tidebook.clients.feeder import BinanceTicker, Failed, MetalsRate, Poller, Priced
-from tidebook.clients.keys import DEV_ADMIN
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.node import LocalNetwork
 
 COINS = ["BTC", "ETH", "BNB", "DOT", "EGLD", "LINK", "UNI", "YFI"]

@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from tidebook.clients.files.text import read_text
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.text.decoding import read_text
 
 TEXT = "name,price\nZoë,5 €\n"
 

@@ -4,7 +4,7 @@ import stat
 import pytest
 
 from tidebook.clients import Key, TidebookError
-from tidebook.clients.key_files import read_key, write_key
+from tidebook.messages.key_files import read_key, write_key
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from tests.faults.vfs import hooked
 from tests.node.runners import GENESIS, MARKET
 from tests.simulation.world import expect
 from tidebook.messages.errors import TidebookError
-from tidebook.node import founding
+from tidebook.node.journal import genesis_file
 from tidebook.node.journal.interface import JournalUnavailable
 from tidebook.node.journal.sqlite import SqliteStore
 from tidebook.node.operating.backup import Backup, write_backup
@@ -65,8 +65,10 @@ class Site:
     def store_for(self, address):
         if self._store is None:
             self.insist(self._found)
-            self._store = self.insist(lambda: SqliteStore(founding.node_folder(self.data, 0), 0))
-            if not (self.data / founding.FILE_NAME).exists():
+            self._store = self.insist(
+                lambda: SqliteStore(genesis_file.node_folder(self.data, 0), 0)
+            )
+            if not (self.data / genesis_file.FILE_NAME).exists():
                 self.stop()
                 raise JournalUnavailable("DISK_ERROR", "A power cut took the genesis.")
         return self._store
@@ -107,10 +109,10 @@ class Site:
         return expect(False, "stuck", "a command never succeeds")
 
     def _found(self):
-        if not (self.data / founding.FILE_NAME).exists():
+        if not (self.data / genesis_file.FILE_NAME).exists():
             self.data.mkdir(exist_ok=True)
-            founding.write_founding(self.data, founding.Founding(GENESIS, False))
-        founding.read_founding(self.data)
+            genesis_file.write_genesis_file(self.data, genesis_file.GenesisFile(GENESIS, False))
+        genesis_file.read_genesis_file(self.data)
 
     def _hold_a_read(self, exchange):
         """Until the next command has ended, or the market's journal is closed."""
@@ -190,4 +192,4 @@ def _restore(site, backup):
     site.insist(attempt)
     site.disk.cut_power()
     site.disk.boot()
-    founding.check_whole(site.data)
+    genesis_file.check_whole(site.data)

@@ -16,7 +16,7 @@ from tests.node.runners import ETH, GENESIS, MARKET, USD
 from tests.node.traffic import wait_for
 from tests.simulation.world import expect
 from tidebook.messages.addresses import FACTORY, ORACLE
-from tidebook.node import founding
+from tidebook.node.journal import genesis_file
 from tidebook.node.journal.interface import JournalUnavailable
 from tidebook.node.journal.jetstream import connection, leases, objects, streams
 from tidebook.node.journal.opening import open_replicated, open_store
@@ -109,9 +109,7 @@ def run(seed, nats):
         cleanup.callback(_delete_streams, direct)
         relay = cleanup.enter_context(Relay(nats))
         plan = relay.choose = Plan(Random(seed))
-        site = cleanup.enter_context(
-            closing(Site(relay.settings, genesis.network_id, root, random))
-        )
+        site = cleanup.enter_context(closing(Site(relay.access, genesis.network_id, root, random)))
         plan.allow(2)
         exchange = cleanup.enter_context(closing(Exchange(site, genesis, random)))
         plan.allow(5)
@@ -131,7 +129,7 @@ def run(seed, nats):
             _delete_streams(direct)
             plan.allow(3)
             relay.choose = plan
-            _restore(backup, root / "restored", genesis, relay.settings)
+            _restore(backup, root / "restored", genesis, relay.access)
             relay.heal()
             _insist(lambda: exchange.check(direct))
             exchange.seen["restore"] += 1
@@ -151,9 +149,9 @@ def _check_hosts_are_current(exchange, archive):
 
 def _restore(backup, folder, genesis, nats):
     folder.mkdir()
-    founding.write_founding(folder, founding.Founding(genesis, replicated=True))
+    genesis_file.write_genesis_file(folder, genesis_file.GenesisFile(genesis, replicated=True))
     with patch("tidebook.node.operating.network_file.read_network_file") as read:
-        read.return_value.nats.settings.return_value = nats
+        read.return_value.nats.access.return_value = nats
         _insist(lambda: restore.restore(backup, folder))
 
 

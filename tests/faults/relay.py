@@ -35,7 +35,7 @@ class Fault(NamedTuple):
 
 
 class Relay:
-    """`choose(kind, direction)` gives a `Fault` or None. `settings` lead through the relay."""
+    """`choose(kind, direction)` gives a `Fault` or None. `access` leads through the relay."""
 
     def __init__(self, nats):
         self.choose = lambda kind, direction: None
@@ -50,7 +50,7 @@ class Relay:
         self._thread.start()
         self._servers = [self._run(self._listen(url)) for url in self._nats.servers]
         ports = [server.sockets[0].getsockname()[1] for server in self._servers]
-        self.settings = replace(self._nats, servers=[f"nats://127.0.0.1:{p}" for p in ports])
+        self.access = replace(self._nats, servers=[f"nats://127.0.0.1:{p}" for p in ports])
         return self
 
     def __exit__(self, *exception):

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.faults import on_disk, on_nats
-from tidebook.node.local.nats_cluster import NatsCluster
+from tidebook.node.launching.nats_cluster import NatsCluster
 
 AT_ONCE = {"disk": 2, "nats": 6}
 """A seed on NATS mostly waits for timeouts."""
@@ -34,7 +34,7 @@ def run_seeds(backend, seeds):
         run = on_disk.run
         if backend == "nats":
             folder = Path(cleanup.enter_context(TemporaryDirectory()))
-            run = partial(on_nats.run, nats=cleanup.enter_context(NatsCluster(folder)).settings)
+            run = partial(on_nats.run, nats=cleanup.enter_context(NatsCluster(folder)).access)
         pool = cleanup.enter_context(ProcessPoolExecutor(AT_ONCE[backend], get_context("spawn")))
         outcomes = zip(seeds, pool.map(partial(attempt, run), seeds), strict=True)
         for done, (seed, outcome) in enumerate(outcomes, 1):

@@ -18,11 +18,11 @@ from tests.node.command_line import Shell
 from tests.node.rig import ALICE, PAIR, SMALL, Line, buy, code_of, log_of, wait_for
 from tests.simulation.world import Violation
 from tidebook.clients import Key, TidebookError
-from tidebook.clients.key_files import read_key, write_key
+from tidebook.messages.key_files import read_key, write_key
 from tidebook.messages.markets import Deposit
 from tidebook.node import LocalNetwork
-from tidebook.node.founding import read_founding
 from tidebook.node.journal import sqlite
+from tidebook.node.journal.genesis_file import read_genesis_file
 from tidebook.node.journal.sqlite import SqliteJournal, SqliteReader
 
 SEEDS = range(12)
@@ -162,7 +162,7 @@ def test_a_new_network_outlasts_a_power_cut_or_is_reported_and_gone(disk):
     disk.cut_power()
     disk.boot()
     assert {path: path.read_bytes() for path in folder.iterdir()} == files
-    assert (number > 4, read_founding(folder).genesis.nodes) == (True, 1)
+    assert (number > 4, read_genesis_file(folder).genesis.nodes) == (True, 1)
 
 
 @pytest.mark.parametrize(

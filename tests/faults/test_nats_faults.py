@@ -25,9 +25,9 @@ from tidebook.messages.tokens import Transfer
 from tidebook.node.journal.interface import JournalDamaged, JournalUnavailable
 from tidebook.node.journal.jetstream.connection import persist
 from tidebook.node.journal.jetstream.objects import Objects
+from tidebook.node.journal.nats_access import NatsAccess
 from tidebook.node.journal.opening import open_store
-from tidebook.node.local.nats_cluster import NatsCluster
-from tidebook.node.settings import NatsSettings
+from tidebook.node.launching.nats_cluster import NatsCluster
 
 LARGE = Random(0).randbytes(1_200_000)
 LATE = Fault("hold", 2.3 * PACE)
@@ -43,7 +43,7 @@ def relay(nats):
 @pytest.fixture
 def network(relay, tmp_path):
     with ExitStack() as cleanup:
-        yield Network(relay.settings, tmp_path, cleanup)
+        yield Network(relay.access, tmp_path, cleanup)
 
 
 def opened(network):
@@ -135,7 +135,7 @@ def test_a_missing_object_is_damage(network):
 
 def test_an_append_that_was_given_up_cannot_land_behind_the_next_host(nats, tmp_path):
     with Relay(nats) as relay, ExitStack() as cleanup:
-        network = Network(relay.settings, tmp_path, cleanup)
+        network = Network(relay.access, tmp_path, cleanup)
         store = network.start()
         store.open = lambda address, open=store.open: (
             wait_for(lambda: address in store.claims({address: 0}), "the lease") and open(address)
@@ -170,14 +170,14 @@ def test_a_server_that_offers_no_tls_is_refused_before_it_gets_the_password(sche
         thread = threading.Thread(target=serve)
         thread.start()
         url = f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
-        settings = NatsSettings([url], user="tidebook", password="secret")
+        access = NatsAccess([url], user="tidebook", password="secret")
         if scheme == "nats":
             # Naming an authority asks for TLS too.
             patch.setattr("ssl.SSLContext.load_verify_locations", lambda *_: None)
-            settings = replace(settings, ca_file="ca.pem")
+            access = replace(access, ca_file="ca.pem")
         try:
             with pytest.raises(TidebookError, match=r"NATS_REFUSED.*no TLS"):
-                open_store(settings, bytes(32), tmp_path, 0).close()
+                open_store(access, bytes(32), tmp_path, 0).close()
         finally:
             server.shutdown(socket.SHUT_RDWR)
             thread.join()
@@ -195,7 +195,7 @@ class SmallCluster(NatsCluster):
 
 def test_full_storage_is_named_with_the_setting_to_change(tmp_path):
     with SmallCluster(tmp_path) as cluster, ExitStack() as cleanup:
-        network = Network(cluster.settings, tmp_path, cleanup)
+        network = Network(cluster.access, tmp_path, cleanup)
         with network.open() as journal, pytest.raises(JournalUnavailable) as raised:  # noqa: PT012
             for position in range(1, 100):
                 journal.append(position, os.urandom(200_000))

@@ -18,4 +18,4 @@ class Switch:
 
 
 with hooked(Switch()):
-    runpy.run_module("tidebook.node.process", run_name="__main__")
+    runpy.run_module("tidebook.node.serving.process", run_name="__main__")

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from tests.envelopes import unseal
+from tests.envelopes import decode_hashed
 from tidebook.clients import Key
 from tidebook.messages import addresses, envelope, frames
 from tidebook.messages.catalog import EVENTS, REPLY
@@ -126,9 +126,9 @@ def test_the_code_writes_the_vectors():
 def test_the_code_accepts_a_signed_request_only_at_its_target_and_network(name):
     call = frames.CALL.decode(raw("signing", name))
     opened = raw("signing", name, "hash"), REQUESTS[name][0]
-    assert unseal(NETWORK_ID, call.target, call.body) == opened
-    assert unseal(bytes(32), call.target, call.body).code == Code.BAD_SIGNATURE
-    assert unseal(NETWORK_ID, PERPETUAL, call.body).code == Code.BAD_SIGNATURE
+    assert decode_hashed(NETWORK_ID, call.target, call.body) == opened
+    assert decode_hashed(bytes(32), call.target, call.body).code == Code.BAD_SIGNATURE
+    assert decode_hashed(NETWORK_ID, PERPETUAL, call.body).code == Code.BAD_SIGNATURE
 
 
 def test_the_code_reads_the_other_vectors():

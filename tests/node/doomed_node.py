@@ -33,4 +33,4 @@ def append_or_die(journal, position, record):
 
 
 SqliteJournal.append = append_or_die
-runpy.run_module("tidebook.node.process", run_name="__main__")
+runpy.run_module("tidebook.node.serving.process", run_name="__main__")

@@ -31,22 +31,22 @@ from tests.node.rig import (
 from tidebook.messages import limits
 from tidebook.messages.markets import GetBook
 from tidebook.messages.tokens import GetWallet
-from tidebook.node.local.child import Child
-from tidebook.node.local.ports import reserve_ports
-from tidebook.node.settings import NodeSettings, Peer
+from tidebook.node.launching.child import Child
+from tidebook.node.launching.ports import reserve_ports
+from tidebook.node.serving.parameters import NodeParameters, Peer
 
 LOOPBACK = "127.0.0.1"
 MORE, LONG, COMMAND = 1, 2, 4
 
 
-def settings_for(folder, ports, *, curve=False, dev=True, peer=None, **more):
+def parameters_for(folder, ports, *, curve=False, dev=True, peer=None, **more):
     """With a `peer`, that is the address of a second node, which never comes up."""
     secret = PrivateKey.generate()
     client, feed, own, metrics = (f"{LOOPBACK}:{port}" for port in ports)
     peers = [Peer(f"tcp://{own}", bytes(secret.public_key))]
     if peer is not None:
         peers.append(Peer(peer, bytes(PrivateKey.generate().public_key)))
-    return NodeSettings(
+    return NodeParameters(
         index=0,
         folder=str(folder),
         genesis=replace(SMALL.genesis(os.urandom(32), 1), dev=dev),
@@ -61,9 +61,9 @@ def settings_for(folder, ports, *, curve=False, dev=True, peer=None, **more):
     )
 
 
-def read_metrics(settings):
+def read_metrics(parameters):
     """A running node's values, by name and labels."""
-    with closing(HTTPConnection(settings.metrics_bind, timeout=PATIENCE_S)) as connection:
+    with closing(HTTPConnection(parameters.metrics_bind, timeout=PATIENCE_S)) as connection:
         connection.request("GET", "/metrics")
         families = text_string_to_metric_families(connection.getresponse().read().decode())
     return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
@@ -82,9 +82,9 @@ class Target:
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
             ports = reserve_ports(4, cleanup)
             self.client_port, self.feed_port, self.peer_port, self.metrics_port = ports
-            self._settings = settings_for(self._folder, ports, **self._options)
-            self.endpoints = [self._settings.client_bind]
-            self.child = Child(self._settings)
+            self._parameters = parameters_for(self._folder, ports, **self._options)
+            self.endpoints = [self._parameters.client_bind]
+            self.child = Child(self._parameters)
             self.child.start()
             cleanup.callback(self.child.kill)
             self.context = zmq.Context()
@@ -103,10 +103,10 @@ class Target:
             assert "Traceback" not in self.child.log.read_text()
 
     def keys(self):
-        if not self._settings.encrypt_clients:
+        if not self._parameters.encrypt_clients:
             return {}
         public, secret = zmq.curve_keypair()
-        server = self._settings.peers[0].public_key
+        server = self._parameters.peers[0].public_key
         return {"curve_serverkey": server, "curve_publickey": public, "curve_secretkey": secret}
 
     def line(self, **options):
@@ -153,7 +153,7 @@ class Target:
         return set(self.cuts("client"))
 
     def metrics(self):
-        return read_metrics(self._settings)
+        return read_metrics(self._parameters)
 
     def connections(self, port):
         return self.metrics().get(("tidebook_connections", port))

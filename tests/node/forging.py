@@ -6,9 +6,9 @@ from tests.harness import ALICE, BOB, CAROL, KEYS
 from tests.node.runners import MARKET, Bench
 from tidebook.messages.envelope import REQUEST, Request, request_hash, seal
 from tidebook.messages.markets import Deposit, Withdraw
-from tidebook.node.founding import Founding, node_folder, write_founding
-from tidebook.node.hosting.machine import Opened
 from tidebook.node.hosting.runner import Submission
+from tidebook.node.hosting.state_machine import Opened
+from tidebook.node.journal.genesis_file import GenesisFile, node_folder, write_genesis_file
 
 OPERATOR = CAROL
 
@@ -40,7 +40,7 @@ def past_the_runner(bench, target, *inputs):
 def folder_with_a_forged_withdrawal(folder):
     """A stopped network, in which Alice's key has withdrawn Bob's funds."""
     with closing(Bench(node_folder(folder, 0))) as bench:
-        write_founding(folder, Founding(bench.genesis, replicated=False))
+        write_genesis_file(folder, GenesisFile(bench.genesis, replicated=False))
         bench.send(BOB, MARKET, Deposit("USD", 100))
         past_the_gateway(bench, MARKET, sign(bench, BOB, MARKET, Withdraw("USD"), key=ALICE))
         assert bench.free(BOB) == 0

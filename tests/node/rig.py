@@ -8,11 +8,11 @@ from pathlib import Path
 import zmq
 
 from tidebook.clients import Key
-from tidebook.clients.keys import DEV_ADMIN
 from tidebook.messages import addresses, frames, limits
 from tidebook.messages.catalog import REPLY
 from tidebook.messages.codec import encode
 from tidebook.messages.envelope import Request, seal
+from tidebook.messages.keys import DEV_ADMIN
 from tidebook.messages.markets import GetFunds, GetOpenOrders, PairSpec, Rules
 from tidebook.messages.nodes import GetNetwork, GetStatus
 from tidebook.messages.orders import PlaceOrder

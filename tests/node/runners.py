@@ -12,8 +12,8 @@ from tidebook.messages.letters import GENESIS_SOURCE, Genesis, Letter
 from tidebook.messages.markets import GetFunds
 from tidebook.messages.tokens import Approve, GetWallet, TokenSpec
 from tidebook.node.audit import audit
-from tidebook.node.hosting.machine import Opened
 from tidebook.node.hosting.runner import Runner, Submission
+from tidebook.node.hosting.state_machine import Opened
 from tidebook.node.journal import records
 from tidebook.node.journal.sqlite import SqliteStore, file_name
 
@@ -90,13 +90,13 @@ class Bench:
 
     # Requests.
 
-    def request(self, account, target, command, *, age_ms=0, signer=None, has_stake=True):
+    def request(self, account, target, command, *, age_ms=0, signer=None, is_participant=True):
         number = next(self._numbers)
         request = Request(account, self.clock_ms - age_ms, number, b"", command, signer)
         network_id = self.genesis.network_id
         signed = seal(network_id, target, request, KEYS[signer or account])
         opened = Opened(request_hash(network_id, target, signed.payload), request)
-        return Submission(number, opened, signed, has_stake)
+        return Submission(number, opened, signed, is_participant)
 
     def copy(self, submission):
         return submission._replace(ticket=next(self._numbers))
@@ -140,10 +140,10 @@ class Bench:
     def overwrite(self, address, position, data):
         self.sql(address, "UPDATE records SET data = ? WHERE position = ?", data, position)
 
-    def reseal(self, address, position, change):
+    def rehash(self, address, position, change):
         """Replace a record with `change(commit)`, under a hash that fits."""
-        sealed, commit = records.open_record(address, position, self.record(address, position))
-        self.overwrite(address, position, records.seal(sealed.previous, change(commit)))
+        hashed, commit = records.open_record(address, position, self.record(address, position))
+        self.overwrite(address, position, records.encode_hashed(hashed.previous, change(commit)))
 
     def change_snapshot(self, address, change):
         """Replace the newest snapshot's bytes with `change(bytes)`."""
@@ -153,12 +153,12 @@ class Bench:
             address, "UPDATE snapshots SET data = ? WHERE position = ?", change(data), position
         )
 
-    def reseal_snapshot(self, address, change):
-        def resealed(data):
-            sealed, snapshot = records.open_snapshot(address, data)
-            return records.seal(sealed.previous, change(snapshot))
+    def rehash_snapshot(self, address, change):
+        def rehashed(data):
+            hashed, snapshot = records.open_snapshot(address, data)
+            return records.encode_hashed(hashed.previous, change(snapshot))
 
-        self.change_snapshot(address, resealed)
+        self.change_snapshot(address, rehashed)
 
     def roll_back(self, address, position):
         """As if the journal came from an older backup."""

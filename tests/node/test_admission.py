@@ -1,13 +1,13 @@
-"""The inquiry into whether an account has a stake, with the actors' answers given by hand."""
+"""The inquiry into whether an account is a participant, with the actors' answers given by hand."""
 
 import pytest
 
 from tests.node.rig import ALICE, PAIR, USD
 from tidebook.messages.envelope import Request, Signed
 from tidebook.messages.tokens import Burn
-from tidebook.node.hosting.machine import Opened
-from tidebook.node.hosting.reports import Vouch
+from tidebook.node.hosting.reports import ParticipantAnswer
 from tidebook.node.hosting.runner import Submission
+from tidebook.node.hosting.state_machine import Opened
 from tidebook.node.serving.admission import Admission
 
 ACCOUNT = ALICE.public
@@ -25,10 +25,10 @@ def ask(admission, now=0):
     return number
 
 
-def hears(admission, number, actor, has_stake, now=0):
+def hears(admission, number, actor, is_participant, now=0):
     """The (ticket, verdict) of each request that goes on."""
-    released = admission.hear(Vouch(0, number, ACCOUNT, actor, has_stake), now)
-    return [(submission.ticket, submission.has_stake) for _, submission in released]
+    released = admission.hear(ParticipantAnswer(0, number, ACCOUNT, actor, is_participant), now)
+    return [(submission.ticket, submission.is_participant) for _, submission in released]
 
 
 def test_the_first_yes_lets_in_all_that_wait():
@@ -64,7 +64,7 @@ def test_a_no_from_before_a_restart_refuses_nothing():
 
 
 @pytest.mark.parametrize("still_funded", [True, False])
-def test_a_busy_account_is_vouched_for_again_during_its_grace(still_funded):
+def test_a_busy_account_is_looked_up_again_during_its_grace(still_funded):
     admission = Admission()
     admission.inquire(ACCOUNT)
     hears(admission, ask(admission), PAIR, True)

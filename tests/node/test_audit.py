@@ -138,9 +138,9 @@ def raise_a_balance(body):
         (USD, lambda s: replace(s, actor=b"?")),
     ],
 )
-def test_a_changed_and_resealed_snapshot_fails(bench, address, change):
+def test_a_changed_and_rehashed_snapshot_fails(bench, address, change):
     bench.runner(address).snapshot()
-    bench.reseal_snapshot(address, change)
+    bench.rehash_snapshot(address, change)
     assert only_fault(bench) == (
         f"{address}: the snapshot at {bench.head(address)} is not what the journal gives"
     )
@@ -150,7 +150,7 @@ def test_a_snapshot_that_is_torn_or_is_no_snapshot_fails(bench):
     for address in (MARKET, USD):
         bench.runner(address).snapshot()
     bench.change_snapshot(MARKET, lambda data: data[:-1])
-    bench.reseal_snapshot(USD, lambda _: "something else")
+    bench.rehash_snapshot(USD, lambda _: "something else")
     assert bench.faults() == [f"{x}: a snapshot is torn or unreadable" for x in (MARKET, USD)]
 
 
@@ -175,8 +175,8 @@ def test_a_missing_last_record_fails(bench):
     assert f"record {head} was committed" in only_fault(bench)
 
 
-def test_a_resealed_record_breaks_the_chain_even_if_it_replays(bench):
-    bench.reseal(USD, 2, lambda commit: replace(commit, wall_ms=commit.wall_ms - 1))
+def test_a_rehashed_record_breaks_the_chain_even_if_it_replays(bench):
+    bench.rehash(USD, 2, lambda commit: replace(commit, wall_ms=commit.wall_ms - 1))
     assert "record 3 does not follow the one before it" in only_fault(bench)
 
 
@@ -194,9 +194,9 @@ def with_answer(commit):
         (lambda commit: "something else", "cannot be read"),
     ],
 )
-def test_a_resealed_last_record_fails(bench, change, fault):
+def test_a_rehashed_last_record_fails(bench, change, fault):
     bench.send(ALICE, USD, Transfer(BOB, 1))
-    bench.reseal(USD, bench.head(USD), change)
+    bench.rehash(USD, bench.head(USD), change)
     assert fault in only_fault(bench)
 
 

@@ -14,7 +14,7 @@ from tidebook.messages.signatures import passes
 from tidebook.node import LocalNetwork
 from tidebook.node.operating.backup import write_backup
 from tidebook.node.operating.stored import open_stored
-from tidebook.node.serving import checkpoint
+from tidebook.node.serving import signature_queue
 
 FORGERY = f"has a request of account {BOB.hex()} with a bad signature"
 SIGNATURES = 6
@@ -64,7 +64,7 @@ def test_a_backup_checks_each_signature_once_and_its_progress_runs_through(
     forged, tmp_path, monkeypatch
 ):
     checks, heard = [], []
-    monkeypatch.setattr(checkpoint, "passes", lambda x: checks.append(x) or passes(x))
+    monkeypatch.setattr(signature_queue, "passes", lambda x: checks.append(x) or passes(x))
     with open_stored(forged) as archive:
         report = write_backup(archive, tmp_path / "backup", progress=lambda *x: heard.append(x))
     assert len(checks) == len(set(checks)) == report.signatures_checked == SIGNATURES

@@ -74,7 +74,7 @@ def test_a_forgery_under_later_records_fails_although_the_chain_is_mended(bench)
             withdrawal, *others = commit.inputs
             forged = replace(withdrawal.signed, signature=KEYS[OPERATOR].sign(bytes(32)))
             commit = replace(commit, inputs=[Submitted(forged), *others])
-        bench.overwrite(MARKET, at, record := records.seal(previous, commit))
+        bench.overwrite(MARKET, at, record := records.encode_hashed(previous, commit))
         previous = record[:32]
     assert faults_without_signatures(bench) == []
     assert bench.faults() == [request_fault(MARKET, position, BOB, "with a bad signature")]

@@ -12,7 +12,7 @@ from tests.node.runners import USD, Bench
 from tidebook.messages.signatures import passes
 from tidebook.messages.tokens import Approve
 from tidebook.node.audit import audit, signatures
-from tidebook.node.serving import checkpoint
+from tidebook.node.serving import signature_queue
 
 RECORDS, EACH, APPROVALS = 60, 100, 4
 FORGED = [0, 29, 30, 59]
@@ -39,21 +39,21 @@ def journal(tmp_path_factory):
 @pytest.fixture
 def verifiers(monkeypatch):
     """Each that the audit starts. It has said that it is ready before the audit goes on."""
-    started, start = [], checkpoint.Checkpoint._start_verifier
+    started, start = [], signature_queue.SignatureQueue._start_verifier
 
     def start_and_wait(self):
         start(self)
         self.read()
         started.append(self._process)
 
-    monkeypatch.setattr(checkpoint.Checkpoint, "_start_verifier", start_and_wait)
+    monkeypatch.setattr(signature_queue.SignatureQueue, "_start_verifier", start_and_wait)
     return started
 
 
 @pytest.fixture
 def checked_here(monkeypatch):
     checks = []
-    monkeypatch.setattr(checkpoint, "passes", lambda x: checks.append(x) or passes(x))
+    monkeypatch.setattr(signature_queue, "passes", lambda x: checks.append(x) or passes(x))
     return checks
 
 
@@ -91,9 +91,11 @@ def test_a_verifier_that_cannot_start_loses_no_verdict(journal, monkeypatch, cap
 def test_a_verifier_that_hangs_loses_no_verdict_and_fills_no_memory(
     journal, verifiers, monkeypatch, caplog
 ):
-    lengths, tick = [], checkpoint.Checkpoint.tick
+    lengths, tick = [], signature_queue.SignatureQueue.tick
     monkeypatch.setattr(
-        checkpoint.Checkpoint, "tick", lambda self: lengths.append(len(self._line)) or tick(self)
+        signature_queue.SignatureQueue,
+        "tick",
+        lambda self: lengths.append(len(self._line)) or tick(self),
     )
     monkeypatch.setattr(signatures, "_MOST_WAITING", 1_000)
     check_audit(journal, lambda *_: [process.send_signal(signal.SIGSTOP) for process in verifiers])

@@ -34,7 +34,7 @@ time.time_ns = lambda: real() + int(os.readlink({link!r})) * 10**6
 # The node's clock.
 
 
-class Machine:
+class StateMachine:
     """`true_ms` is what clients go by, and the system's clock is `wrong_by_ms` from that."""
 
     def __init__(self):
@@ -50,13 +50,13 @@ class Machine:
     ("step_ms", "error_ms"), [(1_000, 1_000), (1_001, 0), (YEAR_MS, 0), (-YEAR_MS, -YEAR_MS)]
 )
 def test_only_a_jump_ahead_is_doubted(step_ms, error_ms):
-    machine = Machine()
+    machine = StateMachine()
     machine.wrong_by_ms = step_ms
     assert (machine.error_after(), machine.error_after(MINUTE_MS)) == (error_ms, error_ms)
 
 
 def test_a_jump_is_followed_after_ten_minutes_in_which_no_request_speaks_against_it():
-    machine = Machine()
+    machine = StateMachine()
     machine.wrong_by_ms = YEAR_MS
     for _ in range(5):
         assert machine.error_after(9 * MINUTE_MS) == 0
@@ -67,7 +67,7 @@ def test_a_jump_is_followed_after_ten_minutes_in_which_no_request_speaks_against
 
 @pytest.mark.parametrize("step_ms", [5_000, YEAR_MS])
 def test_a_jump_that_clients_share_is_followed_at_once(step_ms):
-    machine = Machine()
+    machine = StateMachine()
     machine.wrong_by_ms = step_ms
     assert machine.error_after() == 0
     machine.clock.witness(machine.true_ms + step_ms)
@@ -180,7 +180,7 @@ def test_the_audit_accepts_what_a_node_with_coarser_spans_let_in(bench):
         pay_now_and_then(1)
     bench.runner(USD).snapshot()
     bench.kill(USD)
-    bench.reseal_snapshot(USD, lambda s: replace(s, requests=replace(s.requests, forgotten=())))
+    bench.rehash_snapshot(USD, lambda s: replace(s, requests=replace(s.requests, forgotten=())))
     pay_now_and_then(2)
     gap_ms = bench.clock_ms - 90_000
     pay_now_and_then(150)

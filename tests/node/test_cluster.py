@@ -15,11 +15,11 @@ from zmq.utils.monitor import recv_monitor_message
 
 from tests.node.traffic import CONFIG, SPOT, Traffic, hosts, insist, orders_of, wait_for
 from tidebook.clients import Client, Key, OutcomeUnknown, Prepared, Rejected
-from tidebook.clients.endpoints import parse_endpoints
 from tidebook.messages import addresses, frames
 from tidebook.messages.catalog import REPLY
 from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
+from tidebook.messages.endpoints import parse_endpoints
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.factory import RoleSet
 from tidebook.messages.letters import Letter
@@ -27,7 +27,7 @@ from tidebook.messages.markets import BookPage, GetBook
 from tidebook.messages.orders import CancelOrder, CancelRejected
 from tidebook.messages.outcomes import Refusal
 from tidebook.node import LocalNetwork
-from tidebook.node.hosting.machine import Machine
+from tidebook.node.hosting.state_machine import StateMachine
 from tidebook.node.journal.sqlite import SqliteArchive, lock_folder
 from tidebook.node.serving import bus
 
@@ -210,22 +210,22 @@ def test_a_replicated_network_reverts_and_reopens(config, tmp_path):
 
 def test_only_an_allowed_key_delivers_a_letter(config):
     with LocalNetwork(config, nodes=3) as net:
-        receiver, sender = (child.settings for child in net._processes.nodes[:2])
+        receiver, sender = (child.parameters for child in net._processes.nodes[:2])
         peer = receiver.peers[0]
 
         def received():
             reader = SqliteArchive(*net.data.glob("node-*")).reader(addresses.ORACLE)
             try:
-                return Machine.recover(addresses.ORACLE, reader).actor.context.mail.channels
+                return StateMachine.recover(addresses.ORACLE, reader).actor.context.mail.channels
             finally:
                 reader.close()
 
         def letter(source):
             return Letter(source, addresses.ORACLE, 1, RoleSet(bytes(32), "feeder", True))
 
-        def parcel(source):
+        def peer_frame(source):
             post = bus.Post(addresses.ORACLE, encode([letter(source)]))
-            return encode(bus.Parcel(bus.BUS_VERSION, receiver.genesis.network_id, 1, [post]))
+            return encode(bus.PeerFrame(bus.BUS_VERSION, receiver.genesis.network_id, 1, [post]))
 
         @contextmanager
         def knock(source, keys):
@@ -238,7 +238,7 @@ def test_only_an_allowed_key_delivers_a_letter(config):
                 with link.get_monitor_socket(ends) as monitor:
                     monitor.rcvtimeo = 60_000
                     link.connect(peer.address)
-                    link.send(parcel(source))
+                    link.send(peer_frame(source))
                     event = recv_monitor_message(monitor)["event"]
                     link.disable_monitor()
                 yield event == zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -249,7 +249,7 @@ def test_only_an_allowed_key_delivers_a_letter(config):
 
         with opened(zmq.DEALER) as link:
             link.connect(net.endpoints[0])
-            link.send(parcel("client"))
+            link.send(peer_frame("client"))
             link.send(encode([letter("client")]))
             send_call(link, 1, Prepared(addresses.ORACLE, letter("client")))
             send_call(link, 2, net.admin().prepare(addresses.ORACLE, letter("client")))
@@ -266,7 +266,7 @@ PARENT = """
 import json, sys
 from tidebook.node import LocalNetwork
 net = LocalNetwork(sys.argv[1], nodes=2, data=sys.argv[2], replicated=True).start()
-print(json.dumps(net.endpoints + net._processes.nats.settings.servers), flush=True)
+print(json.dumps(net.endpoints + net._processes.nats.access.servers), flush=True)
 input()
 """
 

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from tidebook.clients.keys import DEV_ADMIN, Key
 from tidebook.messages.codec import Decoder, encode
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.keys import DEV_ADMIN, Key
 from tidebook.messages.letters import Genesis
 from tidebook.messages.markets import PairSpec, PerpetualSpec, Rules
 from tidebook.messages.tokens import TokenSpec

@@ -123,7 +123,7 @@ def test_a_kill_at_any_commit_of_a_transfer_loses_and_doubles_nothing(doomed, tr
     assert (report.faults, report.supply["USD"]) == ([], str(10 * WEALTH))
 
 
-def test_copies_of_a_parked_order_act_once_and_get_one_answer():
+def test_copies_of_a_pending_order_act_once_and_get_one_answer():
     with LocalNetwork(SMALL, 2) as net:
         with Line(net, 1) as line:
             line.approve(ALICE)

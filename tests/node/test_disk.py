@@ -38,10 +38,10 @@ from tidebook.messages.history import GetCandles, GetClosedOrders, GetEvents, Ge
 from tidebook.messages.markets import Deposit, GetBook, GetOrder
 from tidebook.node import LocalNetwork
 from tidebook.node.audit import audit
-from tidebook.node.founding import Founding, read_founding, write_founding
-from tidebook.node.history.index import Index
-from tidebook.node.hosting.machine import Machine
+from tidebook.node.history.database import HistoryIndex
+from tidebook.node.hosting.state_machine import StateMachine
 from tidebook.node.journal import records
+from tidebook.node.journal.genesis_file import GenesisFile, read_genesis_file, write_genesis_file
 from tidebook.node.journal.sqlite import SqliteArchive, SqliteJournal, SqliteStore, noted_head
 
 CAUSES = {"JOURNAL_DAMAGED", "NEWER_FORMAT", "DISK_ERROR"}
@@ -235,7 +235,7 @@ def test_a_journal_from_an_older_backup_than_the_rest_is_refused(folders, stoppe
 
 
 def test_a_genesis_file_that_is_missing_or_of_another_network_is_refused(stopped):
-    write_founding(stopped, Founding(SMALL.genesis(bytes(32), 1), False))
+    write_genesis_file(stopped, GenesisFile(SMALL.genesis(bytes(32), 1), False))
     assert "another network" in refusal_of(stopped)
     (stopped / "genesis.bin").unlink()
     assert "genesis.bin cannot be read" in refusal_of(stopped)
@@ -243,10 +243,10 @@ def test_a_genesis_file_that_is_missing_or_of_another_network_is_refused(stopped
 
 @pytest.mark.parametrize("part", ["schema", "format", "rules", "genesis"])
 def test_a_folder_from_a_newer_release_is_refused(killed, part, monkeypatch):
-    path, founding = journal_file(killed, PAIR), read_founding(killed)
+    path, genesis_file = journal_file(killed, PAIR), read_genesis_file(killed)
     head = noted_head(path)
     [(data,)] = sql(path, "SELECT data FROM records WHERE position = ?", head)
-    sealed, commit = records.open_record(PAIR, head, data)
+    hashed, commit = records.open_record(PAIR, head, data)
     with monkeypatch.context() as patch:
         if part == "rules":
             commit = replace(commit, rules_version=99)
@@ -255,9 +255,9 @@ def test_a_folder_from_a_newer_release_is_refused(killed, part, monkeypatch):
         if part == "schema":
             sql(path, "PRAGMA user_version = 99")
         elif part == "genesis":
-            write_founding(killed, founding)
+            write_genesis_file(killed, genesis_file)
         else:
-            newer = records.seal(sealed.previous, commit)
+            newer = records.encode_hashed(hashed.previous, commit)
             sql(path, "UPDATE records SET data = ? WHERE position = ?", newer, head)
     refusal = refusal_of(killed)
     assert refusal.startswith("NEWER_FORMAT")
@@ -310,7 +310,7 @@ def recovered(path):
         with closing(SqliteJournal(PAIR, path)) as journal:
             # The copy is thrown away, so closing it need not wait for the disk.
             journal._db.execute("PRAGMA synchronous = OFF")
-            return Machine.recover(PAIR, journal).snapshot()
+            return StateMachine.recover(PAIR, journal).snapshot()
     except TidebookError as error:
         return error.code
 
@@ -392,7 +392,7 @@ def test_any_flipped_byte_in_the_genesis_file_is_refused(stopped):
     for offset in range(len(data)):
         path.write_bytes(flipped(data, offset))
         with pytest.raises(TidebookError, match=r"genesis\.bin does not match its hash"):
-            read_founding(stopped)
+            read_genesis_file(stopped)
     assert "genesis.bin does not match its hash" in refusal_of(stopped)
 
 
@@ -400,15 +400,15 @@ def test_any_flipped_byte_in_the_index_is_noticed_or_harmless(stopped):
     path = stopped / "index.db"
     with closing(SqliteArchive(stopped / "node-0").reader(PAIR)) as journal:
         commits = [records.record_at(PAIR, journal, at + 1) for at in range(journal.head())]
-    with closing(Index(path)) as index:
-        for sealed, commit in commits:
-            index.add(EVENTS.decode(commit.events), commit.position, sealed.hash)
+    with closing(HistoryIndex(path)) as index:
+        for hashed, commit in commits:
+            index.add(EVENTS.decode(commit.events), commit.position, hashed.hash)
 
     def answers():
-        """None where the historian would build the index again."""
+        """None where the history service would build the index again."""
         try:
-            with closing(Index(path)) as index:
-                if (index.position, index.hash) != (commit.position, sealed.hash):
+            with closing(HistoryIndex(path)) as index:
+                if (index.position, index.hash) != (commit.position, hashed.hash):
                     return None
                 return (
                     [index.closed_orders(GetClosedOrders(key.public)) for key in (ALICE, BOB)],

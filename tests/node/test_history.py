@@ -36,7 +36,7 @@ from tidebook.messages.history import (
 from tidebook.messages.markets import GetMarket, GetOrder
 from tidebook.messages.orders import Batch, CancelOrder, MatchedOrder, Traded
 from tidebook.node import LocalNetwork
-from tidebook.node.history.index import Index, TooManyCandles
+from tidebook.node.history.database import HistoryIndex, TooManyCandles
 
 MINUTE, HOUR, DAY = 60_000, 3_600_000, 86_400_000
 
@@ -220,7 +220,7 @@ def test_one_query_sums_a_bounded_number_of_candles(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_CANDLES_SUMMED", 100)
     party = MatchedOrder(1, ALICE.public, "", 0, 0, 0, True)
     trades = [Traded(n + 1, n * 1_000, 5, 1, 5, "buy", party, party) for n in range(101)]
-    with closing(Index(tmp_path / "index.db")) as index:
+    with closing(HistoryIndex(tmp_path / "index.db")) as index:
         index.add(trades, 1, bytes(32))
         assert index.candles(GetCandles(3_600)) == [Candle(0, 5, 5, 5, 5, 101, 505)]
         assert len(index.candles(GetCandles(7, 10))) == 10

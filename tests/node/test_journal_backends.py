@@ -298,7 +298,7 @@ def test_only_the_replicated_journal_needs_the_extra(tmp_path):
     script = """
 import sys, pathlib
 sys.modules["nats"] = None
-import tidebook.node.cli, tidebook.node.process
+import tidebook.node.cli, tidebook.node.serving.process
 from tidebook.node import LocalNetwork
 from tidebook.node.journal.opening import open_store
 open_store(None, b"", pathlib.Path(sys.argv[1]), 0).close()

@@ -15,7 +15,7 @@ from tests.forking import idle_worker, in_child
 from tests.node.rig import SMALL, wait_for
 from tidebook.clients import Key
 from tidebook.node import LocalNetwork
-from tidebook.node.local.ports import LOOPBACK, reserve_ports
+from tidebook.node.launching.ports import LOOPBACK, reserve_ports
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_a_child_can_use_the_network_but_not_control_its_processes(net):
 PARENT = """
 import json, os, sys
 from tidebook.node import LocalNetwork
-from tidebook.node.local.nats_cluster import NatsCluster
+from tidebook.node.launching.nats_cluster import NatsCluster
 
 with LocalNetwork() as net:
     # One server of three, since an election takes seconds.
@@ -106,7 +106,7 @@ with LocalNetwork() as net:
     if not os.fork():
         sys.stdin.read()
         os._exit(0)
-    urls = net.endpoints + nats.settings.servers[:1]
+    urls = net.endpoints + nats.access.servers[:1]
     print(json.dumps([net.data.is_dir(), urls]), flush=True)
     sys.stdin.read()
 """

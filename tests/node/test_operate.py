@@ -14,19 +14,19 @@ from tests.node.floods import read_metrics
 from tests.node.rig import code_of
 from tests.node.traffic import CONFIG, SPOT, Traffic, wait_for
 from tidebook.clients import Client, Key, OutcomeUnknown, Rejected
-from tidebook.clients.key_files import read_key
 from tidebook.messages import addresses
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.key_files import read_key
 from tidebook.messages.tokens import Mint
 from tidebook.node import LocalNetwork
 from tidebook.node.audit import audit
 from tidebook.node.cli import app
-from tidebook.node.founding import read_founding
+from tidebook.node.journal.genesis_file import read_genesis_file
 from tidebook.node.journal.sqlite import SqliteArchive, SqliteJournal
-from tidebook.node.local.nats_cluster import NatsCluster
+from tidebook.node.launching.nats_cluster import NatsCluster
 from tidebook.node.operating.backup import Backup, write_backup
 from tidebook.node.operating.deployment import load_node
-from tidebook.node.settings import Limits
+from tidebook.node.serving.parameters import Limits
 
 ELSEWHERE = "192.0.2.1"
 """Reserved for examples. It is only ever written to a file."""
@@ -101,7 +101,7 @@ def traded(config, tmp_path_factory):
     return folder / "data", folder / "live", report
 
 
-def test_a_real_network_is_founded_run_watched_and_restored(tmp_path, reserve):
+def test_a_real_network_is_created_run_watched_and_restored(tmp_path, reserve):
     folder, backup, key = tmp_path / "network", tmp_path / "backup", Key.generate()
     facts = ask("init", "--data", folder, *places(2, reserve))
     assert not facts["dev"]
@@ -178,11 +178,11 @@ def test_a_network_moves_to_the_replicated_journal_and_is_backed_up_there(
     folder, password = tmp_path / "network", tmp_path / "password"
     with NatsCluster(tmp_path) as cluster:
         password.touch(0o600)
-        password.write_text(f"{cluster.settings.password}\n")
-        options = [part for url in cluster.settings.servers for part in ("--nats", url)]
-        options += ["--nats-user", cluster.settings.user, "--nats-password-file", password]
+        password.write_text(f"{cluster.access.password}\n")
+        options = [part for url in cluster.access.servers for part in ("--nats", url)]
+        options += ["--nats-user", cluster.access.user, "--nats-password-file", password]
         run("init", "--data", folder, "--from-backup", backup, *places(3, reserve), *options)
-        assert cluster.settings.password not in (folder / "network.toml").read_text()
+        assert cluster.access.password not in (folder / "network.toml").read_text()
         assert ask("restore", backup, "--data", folder) == report
         with pytest.raises(TidebookError, match="tidebook node"):
             LocalNetwork(data=folder).start()
@@ -274,7 +274,7 @@ def test_a_config_is_real_unless_it_says_otherwise(tmp_path):
     config = tmp_path / "markets.toml"
     config.write_text('[[token]]\nsymbol = "EUR"\ndecimals = 2\n')
     run("init", "--data", tmp_path / "network", "--config", config)
-    genesis = read_founding(tmp_path / "network").genesis
+    genesis = read_genesis_file(tmp_path / "network").genesis
     assert (genesis.dev, genesis.wallets) == (False, [])
     assert genesis.admin == read_key(tmp_path / "network" / "admin.key").public
 
@@ -282,8 +282,11 @@ def test_a_config_is_real_unless_it_says_otherwise(tmp_path):
 def test_a_node_that_other_machines_reach_encrypts_its_clients(tmp_path, reserve):
     port = reserve(4)[0]
     [listed] = ask("init", "--data", tmp_path, "--node", f"{ELSEWHERE}:{port}")["endpoints"]
-    settings, _ = load_node(tmp_path, None, False)
-    assert (settings.client_bind, settings.encrypt_clients) == (f"tcp://{ELSEWHERE}:{port}", True)
+    parameters, _ = load_node(tmp_path, None, False)
+    assert (parameters.client_bind, parameters.encrypt_clients) == (
+        f"tcp://{ELSEWHERE}:{port}",
+        True,
+    )
     edit(tmp_path, "client_port =", 'listen = "127.0.0.1"\nclient_port =')
     with running(tmp_path) as [printed]:
         assert printed == listed
@@ -312,12 +315,17 @@ def test_an_operator_sets_the_rate_of_an_account(tmp_path, reserve):
 def test_a_development_network_stays_on_loopback_unless_exposed(config, tmp_path):
     run("init", "--data", tmp_path, "--config", config, "--node", ELSEWHERE)
     edit(tmp_path, "127.0.0.1:7403", "0.0.0.0:7403")
-    settings, endpoint = load_node(tmp_path, None, expose=False)
-    binds = settings.client_bind, settings.feed_bind, settings.peer_bind, settings.metrics_bind
+    parameters, endpoint = load_node(tmp_path, None, expose=False)
+    binds = (
+        parameters.client_bind,
+        parameters.feed_bind,
+        parameters.peer_bind,
+        parameters.metrics_bind,
+    )
     assert all("127.0.0.1:" in bind for bind in binds)
     assert str(endpoint) == "tcp://127.0.0.1:7400"
-    settings, endpoint = load_node(tmp_path, None, expose=True)
-    assert (settings.client_bind, settings.encrypt_clients) == (f"tcp://{ELSEWHERE}:7400", True)
+    parameters, endpoint = load_node(tmp_path, None, expose=True)
+    assert (parameters.client_bind, parameters.encrypt_clients) == (f"tcp://{ELSEWHERE}:7400", True)
 
 
 def test_a_node_refuses_a_key_that_others_can_read_or_that_is_not_listed(tmp_path):

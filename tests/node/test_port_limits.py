@@ -16,7 +16,7 @@ from tidebook.messages.addresses import NODE
 from tidebook.messages.markets import GetBook
 from tidebook.messages.nodes import GetNetwork
 from tidebook.messages.orders import Batch
-from tidebook.node.settings import Limits
+from tidebook.node.serving.parameters import Limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts the bytes")
 

@@ -8,15 +8,15 @@ from contextlib import ExitStack
 import pytest
 
 from tests.node.rig import SMALL
-from tidebook.clients.endpoints import parse_endpoints
+from tidebook.messages.endpoints import parse_endpoints
 from tidebook.messages.errors import TidebookError
 from tidebook.node import LocalNetwork
-from tidebook.node.local.ports import LOOPBACK, reserve_ports
+from tidebook.node.launching.ports import LOOPBACK, reserve_ports
 
 RIVAL = """
 import sys
 from contextlib import ExitStack
-from tidebook.node.local.ports import reserve_ports
+from tidebook.node.launching.ports import reserve_ports
 port = int(sys.argv[1])
 reserve_ports(1, ExitStack(), range(port, port + 1))
 """

@@ -1,4 +1,4 @@
-"""The test kit, in a bot developer's own project."""
+"""The pytest plugin, in a bot developer's own project."""
 
 import pytest
 

@@ -19,8 +19,8 @@ from tidebook.messages.orders import Batch, CancelAll, PlaceOrder
 from tidebook.messages.outcomes import UnstoredRefusal
 from tidebook.messages.signed_orders import CancelSignedOrder, OrderTerms, SignedOrder
 from tidebook.messages.tokens import Approve, Mint, TokenSpec, Transfer, TransferFrom
+from tidebook.node.hosting.rate_limiter import RateLimiter
 from tidebook.node.hosting.runner import Runner
-from tidebook.node.rate_limiter import RateLimiter
 
 PERPETUAL = addresses.market("ETH/USD:USD")
 BUY = PlaceOrder("buy", "limit", 1, 1)
@@ -171,7 +171,7 @@ def test_neither_a_whole_token_nor_play_money_is_dust(open_bench, monkeypatch, d
 def test_only_a_refusal_that_is_not_stored_says_so(open_bench):
     bench, decoder = open_bench(), Decoder(UnstoredRefusal)
     requests = [
-        bench.request(CAROL, USD, Transfer(BOB, 1), has_stake=False),
+        bench.request(CAROL, USD, Transfer(BOB, 1), is_participant=False),
         bench.request(ALICE, USD, Transfer(BOB, 1), signer=DAVE),
         bench.request(ALICE, USD, Transfer(BOB, 10**9)),
     ]

@@ -11,7 +11,7 @@ from tests.simulation.world import World
 from tidebook.actors.ftoken import FToken
 from tidebook.actors.market.desk import Desk
 from tidebook.actors.market.market import Market
-from tidebook.actors.stakes import has_stake
+from tidebook.actors.participants import is_participant
 from tidebook.messages.addresses import FACTORY
 from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
@@ -74,7 +74,7 @@ def test_a_refused_request_stays_refused_once_it_could_succeed(bench):
 
 
 @pytest.mark.parametrize("restart", [False, True])
-def test_a_repeat_of_a_parked_request_waits_for_its_one_answer_however_long(bench, restart):
+def test_a_repeat_of_a_pending_request_waits_for_its_one_answer_however_long(bench, restart):
     request = bench.request(ALICE, MARKET, PlaceOrder("buy", "limit", 2, 100))
     bench.held.add(USD)
     assert bench.submit(MARKET, request) is None
@@ -176,7 +176,7 @@ def test_an_old_acknowledgement_after_a_restart_does_not_keep_the_host_awake(ben
     bench.step(USD, Ack(MARKET, USD, 1))
     bench.clock_ms += 100
     assert bench.step(USD).mail == []
-    assert not runner.courier.is_waiting()
+    assert not runner.retransmitter.is_waiting()
 
 
 def test_an_acknowledgement_of_an_unknown_letter_shows_that_the_journal_was_rolled_back(bench):
@@ -331,7 +331,7 @@ def test_nothing_leaves_a_runner_whose_append_failed(bench, monkeypatch):
 def test_a_record_that_replays_differently_stops_recovery(bench, change):
     bench.submit(USD, payment(bench))
     head = bench.head(USD)
-    bench.reseal(USD, head, lambda commit: replace(commit, **change))
+    bench.rehash(USD, head, lambda commit: replace(commit, **change))
     error = refusal_to_start(bench, USD)
     assert error.code == "REPLAY_MISMATCH"
     assert f"Record {head} of {USD}" in error.message
@@ -363,13 +363,13 @@ def test_what_a_newer_release_wrote_is_refused(bench, monkeypatch, version, snap
 @pytest.mark.parametrize(("newer_by", "code"), [(1, "NEWER_FORMAT"), (0, "JOURNAL_DAMAGED")])
 def test_an_unknown_kind_of_input_is_damage_unless_the_rules_are_newer(bench, newer_by, code):
     change = {"rules_version": records.RULES_VERSION + newer_by, "inputs": [["Invented"]]}
-    bench.reseal(USD, bench.head(USD), lambda commit: replace(commit, **change))
+    bench.rehash(USD, bench.head(USD), lambda commit: replace(commit, **change))
     assert refusal_to_start(bench, USD).code == code
 
 
 def test_a_record_may_have_trailing_fields_that_are_unknown(bench):
     bench.submit(USD, payment(bench))
-    bench.reseal(USD, bench.head(USD), lambda commit: ["Commit", *astuple(commit), "later"])
+    bench.rehash(USD, bench.head(USD), lambda commit: ["Commit", *astuple(commit), "later"])
     bench.restart(USD)
     assert bench.wallet(ALICE) == 999
 
@@ -401,7 +401,7 @@ def test_a_bad_newest_snapshot_gives_way_to_the_one_before(bench, tear):
 def test_a_snapshot_with_an_unreadable_state_gives_way_to_the_records(bench):
     bench.send(ALICE, MARKET, Deposit("USD", 100))
     bench.runner(MARKET).snapshot()
-    bench.reseal_snapshot(MARKET, lambda snapshot: replace(snapshot, actor=b"?"))
+    bench.rehash_snapshot(MARKET, lambda snapshot: replace(snapshot, actor=b"?"))
     bench.restart(MARKET)
     assert bench.free(ALICE) == 100
 
@@ -434,7 +434,7 @@ def test_each_of_three_lives_has_all_the_trades_before_it(bench):
         assert (bench.free(ALICE, "ETH"), bench.free(BOB), bench.faults()) == (life, 100 * life, [])
 
 
-# Keys with no stake.
+# Keys of no participant.
 
 
 @pytest.mark.parametrize(
@@ -454,8 +454,8 @@ def test_each_of_three_lives_has_all_the_trades_before_it(bench):
 def test_a_key_with_no_stake_changes_neither_journal_nor_state(bench, target, command, code):
     machine = bench.runner(target).machine
     before = bench.head(target), machine.snapshot()
-    assert not has_stake(machine.actor, CAROL)
-    assert bench.send(CAROL, target, command, has_stake=False).code is code
+    assert not is_participant(machine.actor, CAROL)
+    assert bench.send(CAROL, target, command, is_participant=False).code is code
     assert (bench.head(target), machine.snapshot()) == before
 
 
@@ -468,16 +468,16 @@ def test_an_unbound_signer_stays_out_of_the_journal_and_in_bounded_memory(bench,
 
 
 def test_a_request_that_was_turned_away_stays_refused_when_its_key_gets_funds(bench):
-    request = bench.request(CAROL, USD, Transfer(BOB, 1), has_stake=False)
+    request = bench.request(CAROL, USD, Transfer(BOB, 1), is_participant=False)
     first = bench.submit(USD, request)
     bench.send(ADMIN, USD, Mint(CAROL, 5))
-    assert bench.submit(USD, request._replace(has_stake=True)) == first
+    assert bench.submit(USD, request._replace(is_participant=True)) == first
     assert bench.wallet(CAROL) == 5
 
 
 def test_a_key_with_no_stake_may_spend_an_allowance(bench):
     bench.send(ALICE, USD, Approve(CAROL, 5))
-    assert bench.send(CAROL, USD, TransferFrom(ALICE, BOB, 5), has_stake=False) == Done()
+    assert bench.send(CAROL, USD, TransferFrom(ALICE, BOB, 5), is_participant=False) == Done()
 
 
 def test_an_emptied_account_can_revoke_its_allowances_and_signers(bench):
@@ -485,9 +485,9 @@ def test_an_emptied_account_can_revoke_its_allowances_and_signers(bench):
     bench.send(ALICE, FACTORY, SetSigner(DAVE, True))
     for address in (USD, ETH):
         bench.send(ALICE, address, Transfer(BOB, 1_000))
-    assert not any(has_stake(runner.machine.actor, ALICE) for runner in bench.runners.values())
-    assert bench.send(ALICE, USD, Approve(CAROL, 0), has_stake=False) == Done()
-    assert bench.send(ALICE, FACTORY, SetSigner(DAVE, False), has_stake=False) == Done()
+    assert not any(is_participant(runner.machine.actor, ALICE) for runner in bench.runners.values())
+    assert bench.send(ALICE, USD, Approve(CAROL, 0), is_participant=False) == Done()
+    assert bench.send(ALICE, FACTORY, SetSigner(DAVE, False), is_participant=False) == Done()
 
 
 def test_a_withdrawal_on_its_way_is_a_stake(bench):
@@ -495,6 +495,6 @@ def test_a_withdrawal_on_its_way_is_a_stake(bench):
     market = bench.runner(MARKET).machine.actor
     bench.held.add(USD)
     bench.send(ALICE, MARKET, Withdraw("USD"))
-    assert has_stake(market, ALICE)
+    assert is_participant(market, ALICE)
     bench.release()
-    assert not has_stake(market, ALICE)
+    assert not is_participant(market, ALICE)

@@ -12,13 +12,13 @@ import pytest
 import zmq
 
 from tests.clients.test_client_names import glibc_alone_resolves
-from tests.node.floods import Target, is_cut, part, settings_for
+from tests.node.floods import Target, is_cut, parameters_for, part
 from tests.node.rig import wait_for
 from tidebook.messages import limits
+from tidebook.node.serving.parameters import Limits
 from tidebook.node.serving.ports import kernel
 from tidebook.node.serving.ports.port import Port
 from tidebook.node.serving.sockets import Sockets
-from tidebook.node.settings import Limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's socket options")
 
@@ -58,7 +58,7 @@ def test_a_node_takes_the_descriptors_that_it_may_and_keeps_some_for_its_journal
 
     monkeypatch.setattr(resource, "getrlimit", lambda _: (soft, hard))
     monkeypatch.setattr(resource, "setrlimit", set_as_macos_does)
-    with closing(Sockets(settings_for(tmp_path, reserve(4)))) as sockets:
+    with closing(Sockets(parameters_for(tmp_path, reserve(4)))) as sockets:
         assert (allowed[-1], sockets.client_port.bounds.connections) == (after, connections)
 
 
@@ -74,7 +74,7 @@ def test_connections_that_are_dead_or_never_greet_are_closed(tmp_path, reserve, 
     monkeypatch.setattr(limits, "MAX_SILENCE_MS", 2_000)
     monkeypatch.setattr(limits, "MAX_HANDSHAKE_MS", 1_000)
     ports, target = reserve(4), Target(tmp_path)
-    with closing(Sockets(settings_for(tmp_path, ports))) as sockets, target.cleanup:
+    with closing(Sockets(parameters_for(tmp_path, ports))) as sockets, target.cleanup:
         dead, alive = target.greeted(ports[0]), target.greeted(ports[0])
         mute = target.bare(ports[0])
         wait_for(lambda: is_cut(mute))

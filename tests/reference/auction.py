@@ -1,6 +1,6 @@
 """The reference model's auction, which finds its price by trying every one."""
 
-from tests.reference.state import Revert
+from tests.reference.state import Refused
 from tests.reference.trading import after_fill, trade
 from tidebook.messages.auctions import AuctionInfo, AuctionModeSet, AuctionPriceSet
 from tidebook.messages.codes import Code
@@ -36,7 +36,7 @@ def info(s):
 def set_mode(s, mode):
     continuous = mode in ("OFF", "LIVETRADING")
     if continuous and indicative_price(s):
-        raise Revert(Code.BOOK_CROSSED)
+        raise Refused(Code.BOOK_CROSSED)
     if continuous or (s.matching_began and mode in ("OPEN", "CLOSING", "RESTRICTED")):
         s.auction_price, s.matching_began = 0, False
     s.mode = mode
@@ -46,9 +46,9 @@ def set_mode(s, mode):
 
 def set_price(s, price):
     if not s.in_auction or s.matching_began:
-        raise Revert(Code.WRONG_AUCTION_MODE)
+        raise Refused(Code.WRONG_AUCTION_MODE)
     if price % s.rules.tick:
-        raise Revert(Code.PRICE_PRECISION)
+        raise Refused(Code.PRICE_PRECISION)
     s.auction_price = price
     s.events.append(AuctionPriceSet(price))
     return info(s)
@@ -56,7 +56,7 @@ def set_price(s, price):
 
 def match(s, steps):
     if s.mode != "MATCHING":
-        raise Revert(Code.WRONG_AUCTION_MODE)
+        raise Refused(Code.WRONG_AUCTION_MODE)
     if info(s).volume:
         if not s.auction_price:
             s.auction_price = indicative_price(s)

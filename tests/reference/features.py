@@ -13,7 +13,7 @@ def features_of(command, reply, events):
     if isinstance(reply, Code):
         yield f"refused {reply.name}"
         if isinstance(command, Batch) and reply in (Code.FOK_NOT_FILLED, Code.INSUFFICIENT_FUNDS):
-            yield "list reverted"
+            yield "list refused"
     elif command is not None:
         yield name
     for event in events:

@@ -5,7 +5,7 @@ from collections import Counter
 from msgspec.structs import asdict, replace
 
 from tests.reference import auction
-from tests.reference.state import BASE, QUOTE, Revert, State
+from tests.reference.state import BASE, QUOTE, Refused, State
 from tests.reference.trading import after_fill, place
 from tidebook.messages import auctions, factory, markets
 from tidebook.messages.codes import Code
@@ -60,26 +60,26 @@ class Model:
         """The reply, or only the code of a refusal."""
         try:
             return self.dispatch(request)
-        except Revert as revert:
-            return revert.args[0]
+        except Refused as refused:
+            return refused.args[0]
 
     def dispatch(self, request):
         s, account, command = self.s, request.account, request.command
         admin_only = auctions.AuctionCommand | markets.ConfigureMarket | markets.MassCancel
         if isinstance(command, admin_only | factory.AdminCommand):
             if account != self.admin or request.signer:
-                raise Revert(Code.NOT_AUTHORIZED)
+                raise Refused(Code.NOT_AUTHORIZED)
             return self.administer(command) or Done()
         owner_only = isinstance(command, markets.Withdraw | factory.SetSigner | factory.RaiseNonce)
         if request.signer and (owner_only or (account, request.signer) not in self.signers):
-            raise Revert(Code.NOT_AUTHORIZED)
+            raise Refused(Code.NOT_AUTHORIZED)
         match command:
             case factory.SetSigner(key, bound):
                 (self.signers.add if bound else self.signers.discard)((account, key))
                 return Done()
             case factory.RaiseNonce(floor):
                 if floor <= self.floors[account]:
-                    raise Revert(Code.NONCE_TOO_LOW)
+                    raise Refused(Code.NONCE_TOO_LOW)
                 self.floors[account] = floor
                 self.cancel_all(account, Code.NONCE_TOO_LOW, floor)
                 return Done()
@@ -87,12 +87,12 @@ class Model:
                 return self.arm(account, timeout)
             case markets.Deposit(token, amount):
                 if not self.pull(account, token, False, amount):
-                    raise Revert(Code.INSUFFICIENT_FUNDS)
+                    raise Refused(Code.INSUFFICIENT_FUNDS)
                 return s.events[-1]
             case markets.Withdraw(token, amount):
                 return self.withdraw(account, token, amount)
         if s.rules.paused or s.paused_globally or s.mode in ("PAUSED", "MATCHING"):
-            raise Revert(Code.MARKET_PAUSED)
+            raise Refused(Code.MARKET_PAUSED)
         if isinstance(command, CancelAll):
             return Results(self.cancel_all(account, None))
         if isinstance(command, Batch):
@@ -112,13 +112,13 @@ class Model:
                 changes = {k: v for k, v in asdict(command).items() if v is not None}
                 rules = replace(s.rules, **changes)
                 if 0 < rules.max_cost < rules.min_cost:
-                    raise Revert(Code.BAD_PARAMETER)
+                    raise Refused(Code.BAD_PARAMETER)
                 s.rules = rules
                 s.events.append(markets.MarketConfigured(rules))
                 return s.events[-1]
             case markets.MassCancel(side, count, book):
                 if not s.rules.paused:
-                    raise Revert(Code.MARKET_NOT_PAUSED)
+                    raise Refused(Code.MARKET_NOT_PAUSED)
                 worst = s.queue(book, side == "buy")[::-1][:count]
                 return Results([s.close(order, "canceled", Code.ADMIN_CANCEL) for order in worst])
             case factory.SetGlobalPause(paused):
@@ -135,15 +135,15 @@ class Model:
         s = self.s
         new = [entry for entry in entries if isinstance(entry, PlaceOrder | ReplaceOrder)]
         if new and s.rules.new_orders_paused:
-            raise Revert(Code.NEW_ORDERS_PAUSED)
+            raise Refused(Code.NEW_ORDERS_PAUSED)
         if new and request.nonce < self.floors[request.account]:
-            raise Revert(Code.NONCE_TOO_LOW)
+            raise Refused(Code.NONCE_TOO_LOW)
         if new and request.router and not s.routers.get(request.router):
-            raise Revert(Code.UNKNOWN_ROUTER)
+            raise Refused(Code.UNKNOWN_ROUTER)
         before, first_id = s.save(), self.next_id
         try:
             results = self.run(request, entries, first_id)
-        except Revert:
+        except Refused:
             s.go_back_to(before)
             raise
         self.next_id += len(new)
@@ -163,7 +163,7 @@ class Model:
                 s.report(order, "rejected", reason)
         self.return_external_funds(request.account)
         if not all(arrived):
-            raise Revert(Code.INSUFFICIENT_FUNDS)
+            raise Refused(Code.INSUFFICIENT_FUNDS)
         return results
 
     def run(self, request, entries, order_id):
@@ -240,10 +240,10 @@ class Model:
 
     def withdraw(self, account, token, amount):
         if token == BASE and self.s.mode != "OFF":
-            raise Revert(Code.WITHDRAWAL_LOCKED)
+            raise Refused(Code.WITHDRAWAL_LOCKED)
         free = self.s.free(account, token)
         if amount is not None and amount > free:
-            raise Revert(Code.INSUFFICIENT_FUNDS)
+            raise Refused(Code.INSUFFICIENT_FUNDS)
         return self.pay(account, token, False, free if amount is None else amount)
 
     def return_external_funds(self, account):

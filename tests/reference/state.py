@@ -12,7 +12,7 @@ from tidebook.messages.orders import OrderChanged, PlaceOrder, SpotOptions
 BASE, QUOTE = "ETH", "USD"
 
 
-class Revert(Exception):
+class Refused(Exception):
     """Undoes the whole request. Its argument is the code."""
 
 

@@ -35,7 +35,7 @@ MUST_REACH = {
 }
 FEATURES = [
     *(prefix + name for prefix, names in MUST_REACH.items() for name in names.split()),
-    *("list reverted", "Deposited for an order", "Withdrawn for an order", "storage deposit"),
+    *("list refused", "Deposited for an order", "Withdrawn for an order", "storage deposit"),
     *("auction trade", "trade on the router book", "trade with oneself", "trade above 2^120"),
     *("maker fee", "taker fee", "router fee", "gas fee"),
 ]

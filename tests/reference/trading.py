@@ -4,7 +4,7 @@ from math import ceil, floor
 
 from msgspec.structs import replace
 
-from tests.reference.state import BASE, QUOTE, Revert, rate
+from tests.reference.state import BASE, QUOTE, Refused, rate
 from tidebook.messages.codes import Code
 from tidebook.messages.limits import MAX_AMOUNT
 from tidebook.messages.orders import MatchedOrder, Traded
@@ -23,7 +23,7 @@ def place(s, request, terms, order_id):
     at_the_limit = s.cost(wanted(s, order, order.price), order.price) if order.price else 0
     left, reason, fills = match(s, order, s.routers.get(request.router))
     if stored.time_in_force == "FOK" and reason:
-        raise Revert(Code.FOK_NOT_FILLED)
+        raise Refused(Code.FOK_NOT_FILLED)
     gas = s.rules.gas_fee * fills
     net = (order.filled if order.buys else order.cost) - ceil(order.exact_fee) - order.router_fee
     if options.min_receive and net - (0 if order.buys else gas) < options.min_receive:
@@ -93,7 +93,7 @@ def objections(s, request, order, terms):
     makers = s.queue(options.book, not order.buys)
     if market and not makers:
         if terms.time_in_force == "FOK":
-            raise Revert(Code.FOK_NOT_FILLED)
+            raise Refused(Code.FOK_NOT_FILLED)
         yield Code.NO_LIQUIDITY
     price = makers[0].price if market else terms.price
     cost = s.cost(wanted(s, order, price), price)

@@ -15,7 +15,7 @@ from tidebook.messages.outcomes import Done
 from tidebook.messages.perpetuals import GetPerpetual, GetPositions
 from tidebook.messages.tokens import Burn, GetWallet, Mint
 from tidebook.node.audit import audit
-from tidebook.node.hosting.machine import Machine
+from tidebook.node.hosting.state_machine import StateMachine
 
 
 class Checks:
@@ -120,7 +120,7 @@ class Checks:
                     f"{address} sent {channel.sent} letters to {peer}, which applied {arrived}",
                 )
             expect(not mail.is_waiting(), "stuck", f"{address} still waits for an outcome")
-            expect(not runner.courier.is_waiting(), "stuck", f"{address} never comes to rest")
+            expect(not runner.retransmitter.is_waiting(), "stuck", f"{address} never comes to rest")
         for call in self.calls:
             journal = self.journals[call.target]
             is_open = call.opened.id in journal.applied and call.opened.id not in journal.answers
@@ -182,7 +182,7 @@ class Checks:
         """Each host then takes a last snapshot, which the audit compares with a whole replay."""
         for address in self.journals:
             runner = self._runner(address)
-            live, recovered = runner.machine, Machine.recover(address, runner.journal)
+            live, recovered = runner.machine, StateMachine.recover(address, runner.journal)
             expect(
                 (live.actor.state(), live.requests.state())
                 == (recovered.actor.state(), recovered.requests.state()),

@@ -7,7 +7,7 @@ from tidebook.messages.codec import encode
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import REQUEST, Request, Signed, request_hash
 from tidebook.messages.outcomes import Refusal
-from tidebook.node.hosting.machine import Opened
+from tidebook.node.hosting.state_machine import Opened
 
 NO_SIGNATURE = bytes(64)
 
@@ -20,7 +20,7 @@ class Call:
         self.target = target
         self.signed = Signed(payload, NO_SIGNATURE)
         self.opened = Opened(request_hash(NETWORK_ID, target, payload), REQUEST.decode(payload))
-        self.has_stake = request.account != STRANGER
+        self.is_participant = request.account != STRANGER
         self.reply = None
         self._cluster = cluster
         self._world = cluster.world

@@ -111,7 +111,7 @@ class Cluster:
         if host := self.hosts.get((node, call.target)):
             ticket = next(self._tickets)
             self._calls[ticket] = call
-            host.give(Submission(ticket, call.opened, call.signed, call.has_stake))
+            host.give(Submission(ticket, call.opened, call.signed, call.is_participant))
 
     def _take_mail(self, node, mail):
         if host := self.hosts.get((node, mail.target)):

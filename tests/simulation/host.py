@@ -18,7 +18,7 @@ class Host:
         self.journal = journal
         self.runner = Runner(address, journal, self.world.random.choice([4_000, 1 << 30]))
         self.alive = True
-        self._tray = []
+        self._mailbox = []
         self._step_due = False
         self._tick_due = False
         machine = self.runner.machine
@@ -28,7 +28,7 @@ class Host:
         self.wake()
 
     def give(self, work):
-        self._tray.append(work)
+        self._mailbox.append(work)
         self.wake()
 
     def wake(self):
@@ -56,7 +56,7 @@ class Host:
         if not self.alive:
             return
         world, cluster, runner = self.world, self.cluster, self.runner
-        work, self._tray = self._tray, []
+        work, self._mailbox = self._mailbox, []
         clock_ms = cluster.clock_ms(self.node)
         cluster.witness.clock_read(self.address, clock_ms)
         try:
@@ -82,7 +82,9 @@ class Host:
         if not self.alive:
             return
         runner = self.runner
-        if runner.courier.is_waiting() or runner.has_timer_due(self.cluster.clock_ms(self.node)):
+        if runner.retransmitter.is_waiting() or runner.has_timer_due(
+            self.cluster.clock_ms(self.node)
+        ):
             self.wake()
         elif runner.machine.actor and runner.machine.actor.context.timers.next_due_ms():
             self._tick_due = True

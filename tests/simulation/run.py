@@ -75,6 +75,6 @@ def _settle(cluster, clients):
         if (
             before == (world.seen["commit"], world.seen["host stopped"])
             and not clients.unanswered()
-            and not any(host.runner.courier.is_waiting() for host in cluster.hosts.values())
+            and not any(host.runner.retransmitter.is_waiting() for host in cluster.hosts.values())
         ):
             return

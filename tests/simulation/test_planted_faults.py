@@ -8,7 +8,7 @@ from tests.simulation.world import Violation
 from tidebook.actors.msg_manager import MsgManager
 from tidebook.messages.codec import encode
 from tidebook.messages.freshness import ReplayGuard
-from tidebook.node.hosting.courier import Courier
+from tidebook.node.hosting.retransmitter import Retransmitter
 from tidebook.node.hosting.runner import Released, Runner
 from tidebook.node.journal.interface import JournalUnavailable
 from tidebook.node.journal.records import Delivered
@@ -77,6 +77,6 @@ def test_a_reply_before_its_commit_is_caught(monkeypatch):
 
 @pytest.mark.parametrize("method", ["sent", "resume"])
 def test_a_lost_resend_is_caught(monkeypatch, method):
-    """The courier overlooks new letters, or those that a restart finds."""
-    monkeypatch.setattr(Courier, method, lambda *_: None)
+    """The retransmitter overlooks new letters, or those that a restart finds."""
+    monkeypatch.setattr(Retransmitter, method, lambda *_: None)
     assert first_violation().startswith("stuck")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.simulation.__main__ import main
 from tests.simulation.run import simulate
-from tidebook.node.hosting.courier import Courier
+from tidebook.node.hosting.retransmitter import Retransmitter
 
 FAULTS = [
     *(
@@ -107,6 +107,6 @@ def test_the_command_traces_one_seed(capsys):
 def test_the_command_counts_seeds_and_names_one_that_fails(capsys, monkeypatch):
     assert main(["--seeds", "2"]) == 0
     assert "2 of 2 seeds passed." in capsys.readouterr().out
-    monkeypatch.setattr(Courier, "overdue", lambda *_: [])
+    monkeypatch.setattr(Retransmitter, "overdue", lambda *_: [])
     assert main(["--seeds", "3", "--first", "10"]) == 1
     assert "python -m tests.simulation --seed 1" in capsys.readouterr().out

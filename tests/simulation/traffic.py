@@ -154,7 +154,7 @@ class Traffic:
             self._send(ADMIN, FACTORY, command)
 
     def intrude(self, trader):
-        """A key with no stake, or one that may or may not be bound to the account."""
+        """A key of no participant, or one that may or may not be bound to the account."""
         if self.world.chance(0.5):
             self._send(STRANGER, SPOT, self._order(SPOT))
         else:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from tests.harness import NETWORK_ID
 from tidebook.messages.envelope import request_hash
-from tidebook.node.hosting.machine import letter_in
+from tidebook.node.hosting.state_machine import letter_in
 from tidebook.node.journal.records import Delivered, Submitted, open_record
 
 

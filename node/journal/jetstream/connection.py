@@ -18,7 +18,7 @@ from nats.aio.client import Client
 
 from tidebook.messages.errors import TidebookError
 from tidebook.node.journal.interface import JournalUnavailable
-from tidebook.node.settings import NatsSettings
+from tidebook.node.journal.nats_access import NatsAccess
 
 log = logging.getLogger(__name__)
 
@@ -91,10 +91,10 @@ async def persist(attempt: Callable[[], Awaitable[T]]) -> T:
 class Connection:
     """Any thread may call `run`. Coroutines and `client` belong to the connection's own."""
 
-    def __init__(self, settings: NatsSettings) -> None:
+    def __init__(self, access: NatsAccess) -> None:
         """Raises if the credentials or TLS are refused. Servers that are down are waited for."""
-        self._settings = settings
-        self._tls = _tls_context(settings.ca_file)
+        self._access = access
+        self._tls = _tls_context(access.ca_file)
         self._client: Client | None = None
         self._problem = ""
         self._full = "", -inf
@@ -189,8 +189,8 @@ class Connection:
             await self._connect()
 
     async def _connect(self) -> None:
-        settings, problems = self._settings, []
-        for server in random.sample(settings.servers, len(settings.servers)):
+        access, problems = self._access, []
+        for server in random.sample(access.servers, len(access.servers)):
             client, lost = Client(), asyncio.Event()
 
             async def closed(lost: asyncio.Event = lost) -> None:
@@ -201,9 +201,9 @@ class Connection:
                     await client.connect(
                         [server],
                         name="tidebook",
-                        user=settings.user,
-                        password=settings.password,
-                        user_credentials=settings.credentials_file,
+                        user=access.user,
+                        password=access.password,
+                        user_credentials=access.credentials_file,
                         tls=self._tls,
                         allow_reconnect=False,
                         max_reconnect_attempts=1,
@@ -253,3 +253,7 @@ def _tls_context(ca_file: str | None) -> ssl.SSLContext | None:
     except OSError as error:
         message = f"{ca_file} cannot be used as a certificate authority: {error.strerror}."
         raise TidebookError("BAD_CONFIG", message) from None
+
+
+# Released names.
+no_quorum = unavailable

@@ -13,12 +13,12 @@ from tidebook.node.journal.jetstream.connection import Connection, persist
 from tidebook.node.journal.jetstream.journal import ADDRESS_KEY, JetStreamJournal, JetStreamReader
 from tidebook.node.journal.jetstream.leases import Leases
 from tidebook.node.journal.jetstream.streams import network_name
+from tidebook.node.journal.nats_access import NatsAccess
 from tidebook.node.journal.sqlite import lock_folder
-from tidebook.node.settings import NatsSettings
 
 
 class JetStreamArchive:
-    def __init__(self, nats: NatsSettings, network_id: bytes) -> None:
+    def __init__(self, nats: NatsAccess, network_id: bytes) -> None:
         self._network = network_name(network_id)
         self._connection = Connection(nats)
 
@@ -46,7 +46,7 @@ class JetStreamArchive:
 class JetStreamStore(JetStreamArchive):
     """A node hosts the actors whose leases it holds."""
 
-    def __init__(self, nats: NatsSettings, network_id: bytes, folder: Path, node: int) -> None:
+    def __init__(self, nats: NatsAccess, network_id: bytes, folder: Path, node: int) -> None:
         self._node = node
         with ExitStack() as cleanup:
             lock = lock_folder(folder)

@@ -1,4 +1,4 @@
-"""The streams of one network: their names and settings, and the ways to read and write one."""
+"""The streams of one network: their names and options, and the ways to read and write one."""
 
 import json
 from base64 import b64decode
@@ -22,7 +22,7 @@ READ_BYTES: Final = 4 << 20
 
 LAST_IN_STREAM: Final = "Nats-Expected-Last-Sequence"
 LAST_ON_SUBJECT: Final = "Nats-Expected-Last-Subject-Sequence"
-_WRONG_LAST_SEQUENCE: Final = 10071
+WRONG_LAST_SEQUENCE: Final = 10071
 _NO_SUCH_MESSAGE: Final = 10037
 _NO_SUCH_STREAM: Final = 10059
 _VERSION_KEY: Final = "tidebook.layout"
@@ -52,10 +52,10 @@ class Stream:
         self._connection = connection
         self.name = name
 
-    async def ensure(self, subjects: list[str], **settings: Any) -> None:
+    async def ensure(self, subjects: list[str], **options: Any) -> None:
         """Create it if it is missing."""
         if await self.info() is None:
-            metadata = {_VERSION_KEY: str(LAYOUT_VERSION), **settings.pop("metadata", {})}
+            metadata = {_VERSION_KEY: str(LAYOUT_VERSION), **options.pop("metadata", {})}
             config = {
                 "name": self.name,
                 "subjects": subjects,
@@ -65,7 +65,7 @@ class Stream:
                 "allow_direct": True,
                 "metadata": metadata,
             }
-            await self._connection.api(f"STREAM.CREATE.{self.name}", config | settings)
+            await self._connection.api(f"STREAM.CREATE.{self.name}", config | options)
 
     async def info(self) -> dict[str, Any] | None:
         """None if there is no such stream.
@@ -102,7 +102,7 @@ class Stream:
                 subject, payload, {condition: str(after), **headers}
             )
         except Refused as error:
-            if error.number != _WRONG_LAST_SEQUENCE:
+            if error.number != WRONG_LAST_SEQUENCE:
                 raise
         # An earlier try that timed out may be what stands in the way.
         if (stored := await self.from_leader(subject, after + 1)) is None:

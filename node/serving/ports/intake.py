@@ -19,7 +19,7 @@ _UNSUBSCRIBE: Final = b"\0"
 
 
 class Intake:
-    """The socket's thread writes it. The guard's reads it, and forgets closed connections."""
+    """The socket's thread writes it. The monitor's reads it, and forgets closed connections."""
 
     def __init__(self, encrypted: bool) -> None:
         self._overhead = _CURVE_BYTES if encrypted else 0

@@ -13,11 +13,11 @@ from typing import Final
 import zmq
 
 from tidebook.messages import limits
-from tidebook.node.rate_limiter import RateLimiter
+from tidebook.node.hosting.rate_limiter import RateLimiter
+from tidebook.node.serving.parameters import Limits
 from tidebook.node.serving.ports.connection import Connection
 from tidebook.node.serving.ports.intake import Intake
 from tidebook.node.serving.ports.kernel import TcpConnection
-from tidebook.node.settings import Limits
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ _QUIET_S: Final = 10.0
 
 
 class Port:
-    """Made before its socket is bound. From then on it belongs to the guard's thread."""
+    """Made before its socket is bound. From then on it belongs to the monitor's thread."""
 
     def __init__(
         self,

@@ -131,7 +131,7 @@ def test_a_list_draws_on_the_wallet_once_and_goes_on_after_a_rejection():
     assert [shown(event.amount) for event in pit.take_events(token("USD"))] == ["50"]
 
 
-def test_a_revert_undoes_trades_positions_fees_and_cancels():
+def test_a_refusal_undoes_trades_positions_fees_and_cancels():
     pit = Pit(rules=FEES, insurance_target=usd(5))
     pit.open(ALICE, BOB, 10, 100, 200, 200)
     first = pit.buy(ALICE, 1, 90)
@@ -177,7 +177,7 @@ def test_a_replacement_keeps_the_margin_per_contract_or_the_leverage(terms, lock
     assert pit.funds(ALICE, 3)[1] == locked
 
 
-def test_a_replacement_that_reverts_leaves_the_old_order_in_its_place():
+def test_a_replacement_that_is_refused_leaves_the_old_order_in_its_place():
     pit = Pit()
     old = pit.buy(ALICE, 1, 100)
     pit.buy(BOB, 1, 100)
@@ -219,5 +219,5 @@ def test_the_open_interest_cap_stops_growth_but_not_handing_over_or_closing():
     assert pit.info().open_interest == 4
 
 
-def test_a_market_fok_on_an_empty_side_reverts_as_it_does_on_a_pair():
+def test_a_market_fok_on_an_empty_side_is_refused_as_it_is_on_a_pair():
     assert Pit().buy(ALICE, 1, time_in_force="FOK").code is Code.FOK_NOT_FILLED

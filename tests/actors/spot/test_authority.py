@@ -128,7 +128,7 @@ def test_a_nonce_is_a_floor_and_not_a_counter(floor):
     assert told(floor.register(ALICE, factory.RaiseNonce(5))) == "refused NONCE_TOO_LOW"
 
 
-def test_a_nonce_floor_reaches_a_parked_order(floor):
+def test_a_nonce_floor_reaches_a_pending_order(floor):
     floor.hold(USD)
     low, high = (floor.start(ALICE, buy(1, 1), nonce=nonce) for nonce in (1, 2))
     floor.register(ALICE, factory.RaiseNonce(2))

@@ -53,7 +53,7 @@ def busy(open_floor):
     ]
 
 
-def test_a_reverted_list_leaves_the_pair_exactly_as_it_was(busy):
+def test_a_refused_list_leaves_the_pair_exactly_as_it_was(busy):
     floor, entries = busy
     before = floor.stored()
     assert told(floor.do(ALICE, Batch([*entries, buy(99, 100, "FOK")]))) == "refused FOK_NOT_FILLED"
@@ -90,7 +90,7 @@ def test_a_filled_order_can_be_neither_cancelled_nor_replaced(floor):
     assert (floor.open_orders(ALICE), floor.book()) == ([], ([], []))
 
 
-def test_a_replace_that_reverts_keeps_the_old_order(floor):
+def test_a_replace_that_is_refused_keeps_the_old_order(floor):
     floor.fund(ERIN, "USD", 100)
     floor.do(ERIN, buy(100, 1))
     floor.do(BOB, buy(1, 1))

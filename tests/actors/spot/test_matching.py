@@ -92,7 +92,7 @@ def test_a_fok_fills_across_levels_or_not_at_all(floor):
 
 
 @pytest.mark.parametrize("asks", [[], [sell(1, 100)], [sell(1, 100), sell(1, 121)]])
-def test_a_market_fok_that_cannot_fill_reverts_its_list(floor, asks):
+def test_a_market_fok_that_cannot_fill_fails_its_list(floor, asks):
     floor.each(ALICE, *asks)
     assert told(floor.do(BOB, Batch([buy(1, 50), buy(2, tif="FOK")]))) == "refused FOK_NOT_FILLED"
     assert floor.queue("buy") == []

@@ -78,7 +78,7 @@ def test_a_dead_man_switch_can_be_turned_off(floor):
     assert floor.queue("buy") == [1]
 
 
-def test_a_dead_man_switch_reaches_a_parked_order(floor):
+def test_a_dead_man_switch_reaches_a_pending_order(floor):
     floor.hold(USD)
     reply = floor.start(ALICE, buy(1, 10))
     floor.do(ALICE, SetDeadManSwitch(1_000))

@@ -1,0 +1,1 @@
+"""The client library: `Client` and `AsyncClient`, which `tidebook.clients` exports."""

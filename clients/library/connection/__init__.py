@@ -1,0 +1,1 @@
+"""The connection to a node: sockets, retries, failover and the order of commands."""

@@ -1,1 +1,0 @@
-"""Each method of the clients, written once as a generator of calls."""

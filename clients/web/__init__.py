@@ -1,5 +1,0 @@
-"""The dashboard: a page in `static/`, and the server that feeds it."""
-
-from tidebook.clients.web.server import serve_dashboard
-
-__all__ = ["serve_dashboard"]

@@ -1,0 +1,319 @@
+"""From a market's settings as people write them to its definition on the wire.
+
+Config files and the admin client share these names. Amounts are in whole tokens, rates are
+fractions of 1 and times are in seconds. A value converts exactly or is refused.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Final, TypeAlias, get_args
+
+from tidebook.messages import codec, limits
+from tidebook.messages.errors import TidebookError
+from tidebook.messages.markets import AuctionMode, ConfigureMarket, PairSpec, PerpetualSpec, Rules
+from tidebook.messages.record import TokenSymbol
+from tidebook.messages.specs import problem_with
+from tidebook.messages.text.wording import shown, suggestion
+from tidebook.messages.units import (
+    INDEX_DECIMALS,
+    MILLION,
+    RATE_DECIMALS,
+    Inexact,
+    decimals_of,
+    from_atoms,
+    to_atoms,
+)
+
+_DEFAULT_PRICE_DECIMALS: Final = 8
+_TOKEN_SYMBOL: Final = codec.Decoder[str](TokenSymbol)
+_MARKET_SYMBOL: Final = re.compile(r"([^/:]+)/([^/:]+)(?::([^/:]+))?")
+
+
+class BadSetting(TidebookError):
+    """`setting` names the one at fault, or is None when several disagree."""
+
+    def __init__(self, setting: str | None, message: str) -> None:
+        super().__init__("BAD_PARAMETER", message)
+        self.args = (setting, message)
+        self.setting = setting
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number that the wire holds as value x `factor` x 10^`decimals`, from `low` to `high`.
+
+    `unbounded` is what "none" stands for, where a setting allows it.
+    """
+
+    decimals: int = 0
+    low: int = 0
+    high: int = limits.MAX_AMOUNT
+    unbounded: int | None = None
+    factor: Fraction = Fraction(1)
+
+    def read(self, name: str, value: Any) -> int:
+        if self.unbounded is not None and (value is None or _word(value) == "none"):
+            return self.unbounded
+        if isinstance(value, int) and abs(value) > limits.MAX_AMOUNT:
+            raise _refusal(name, value, "is out of range.")
+        try:
+            atoms = to_atoms(value, self.decimals, self.factor)
+        except Inexact:
+            raise _refusal(name, value, f"is too fine. {self._how_to_be_exact()}") from None
+        except ValueError:
+            example = '"1.5"' if self.decimals else "15"
+            problem = f"is not a usable number. Write it like {example}, with no unit."
+            raise _refusal(name, value, problem) from None
+        if atoms < self.low:
+            least = "above 0" if self.low else "0 or more"
+            raise _refusal(name, value, f"is too small. It must be {least}.")
+        if atoms > self.high:
+            most = from_atoms(self.high // self.factor, self.decimals)
+            raise _refusal(name, value, f"is too large. The most is {most:f}.")
+        return atoms
+
+    def _how_to_be_exact(self) -> str:
+        if self.factor != 1:
+            atom = from_atoms(1, self.decimals)
+            return f"Times contract_size, it must be a multiple of {atom:f}: raise one of them."
+        return f"Use at most {self.decimals} decimals." if self.decimals else "Use a whole number."
+
+
+class Switch:
+    def read(self, name: str, value: object) -> bool:
+        if isinstance(value, bool):
+            return value
+        if _word(value) not in ("true", "false"):
+            raise _refusal(name, value, "is neither true nor false.")
+        return _word(value) == "true"
+
+
+@dataclass(frozen=True)
+class _Choice:
+    words: tuple[str, ...]
+
+    def read(self, name: str, value: object) -> str:
+        for word in self.words:
+            if word.casefold() == _word(value):
+                return word
+        raise _refusal(name, value, f"is not known. {suggestion(_word(value), self.words)}")
+
+
+_Kinds: TypeAlias = dict[str, Quantity | Switch | _Choice]
+
+_RATE: Final = Quantity(RATE_DECIMALS, high=MILLION)
+_SECONDS: Final = Quantity(3, high=limits.MAX_DURATION_MS)
+_DECIMALS: Final = Quantity(high=limits.MAX_DECIMALS)
+_ORACLE_SCALE: Final = Quantity(INDEX_DECIMALS, low=1)
+
+_FIELDS: Final = {
+    "min_expiry": "min_expiry_ms",
+    "max_expiry": "max_expiry_ms",
+    "max_index_age": "max_index_age_ms",
+    "funding_interval": "funding_interval_s",
+}
+"""The settings whose field on the wire has another name."""
+
+
+def pair_spec(symbol: str, decimals: Mapping[str, int], /, **settings: object) -> PairSpec:
+    """Define the pair BASE/QUOTE. `decimals` has those of each token. Needs `tick` and `lot`."""
+    base, quote, collateral = _split(symbol)
+    if collateral:
+        raise _refusal("symbol", symbol, f"names a perpetual. Write the pair as {base}/{quote}.")
+    base, quote = _known_token(base, decimals), _known_token(quote, decimals)
+    price_decimals = _price_decimals(settings)
+    rules = _pair_rules(decimals[base], decimals[quote], price_decimals)
+    terms: _Kinds = {"price_decimals": _DECIMALS, "auction_mode": _Choice(get_args(AuctionMode))}
+    _check_names(settings, rules | terms, required=("tick", "lot"))
+    spec = PairSpec(
+        base=base,
+        quote=quote,
+        base_decimals=decimals[base],
+        quote_decimals=decimals[quote],
+        rules=Rules(**_fields(settings, rules)),
+        **_fields({**settings, "price_decimals": price_decimals}, terms),
+    )
+    _check(spec)
+    return spec
+
+
+def perpetual_spec(
+    symbol: str, decimals: Mapping[str, int], /, **settings: object
+) -> PerpetualSpec:
+    """Define the perpetual BASE/QUOTE:QUOTE. Needs `tick` and `index_price`, per unit of BASE."""
+    underlying, quote, collateral = _split(symbol)
+    if quote.casefold() != collateral.casefold():
+        problem = f"does not name a perpetual. Write it as {underlying}/{quote}:{quote}."
+        raise _refusal("symbol", symbol, problem)
+    collateral = _known_token(collateral, decimals)
+    contract_size = _ORACLE_SCALE.read("contract_size", settings.get("contract_size", 1))
+    rules = _perpetual_rules(decimals[collateral], contract_size)
+    terms = _perpetual_terms(decimals[collateral])
+    _check_names(settings, rules | terms, required=("tick", "index_price"))
+    spec = PerpetualSpec(
+        underlying=_find_token(underlying, decimals) or underlying,
+        collateral=collateral,
+        decimals=decimals[collateral],
+        rules=Rules(**_fields(settings, rules)),
+        **_fields(settings, terms),
+    )
+    _check(spec)
+    return spec
+
+
+def rule_changes(spec: PairSpec | PerpetualSpec, /, **settings: object) -> ConfigureMarket:
+    """The command that changes these rules of a running market, and leaves the others.
+
+    The market itself judges whether they fit the rules that it has by then.
+    """
+    if isinstance(spec, PairSpec):
+        rules = _pair_rules(spec.base_decimals, spec.quote_decimals, spec.price_decimals)
+        fixed = {"price_decimals", "auction_mode"}
+    else:
+        rules = _perpetual_rules(spec.decimals, spec.contract_size)
+        fixed = set(_perpetual_terms(spec.decimals))
+    for name in settings:
+        if name in fixed:
+            raise BadSetting(name, f"{name} is not among the rules that a running market changes.")
+    _check_names(settings, rules)
+    return ConfigureMarket(**_fields(settings, rules))
+
+
+def token_symbol(value: object) -> str:
+    if isinstance(value, str) and value.strip().isascii():
+        try:
+            return _TOKEN_SYMBOL.decode(codec.encode(value.strip()))
+        except codec.Malformed:
+            pass
+    problem = 'cannot name a token. Use up to 20 letters, digits, ".", "_" or "-", like "ETH".'
+    raise _refusal("symbol", value, problem)
+
+
+def _common_rules(quote_decimals: int) -> _Kinds:
+    return {
+        "min_cost": Quantity(quote_decimals, unbounded=0),
+        "max_cost": Quantity(quote_decimals, unbounded=0),
+        "maker_fee": _RATE,
+        "taker_fee": _RATE,
+        "max_fills": Quantity(low=1, high=limits.MAX_FILLS),
+        "max_slippage": Quantity(RATE_DECIMALS, high=MILLION, unbounded=MILLION),
+        "max_open_orders": Quantity(low=1, high=limits.MAX_OPEN_ORDERS),
+        "min_expiry": _SECONDS,
+        "max_expiry": _SECONDS,
+        "market_orders": Switch(),
+        "post_only": Switch(),
+        "new_orders_paused": Switch(),
+        "paused": Switch(),
+        "gas_fee": Quantity(quote_decimals),
+        "storage_deposit": Quantity(quote_decimals),
+    }
+
+
+def _pair_rules(base_decimals: int, quote_decimals: int, price_decimals: int) -> _Kinds:
+    return {
+        "tick": Quantity(price_decimals, low=1),
+        "lot": Quantity(base_decimals, low=1),
+        **_common_rules(quote_decimals),
+    }
+
+
+def _perpetual_rules(decimals: int, contract_size: int) -> _Kinds:
+    return {
+        "tick": Quantity(decimals, low=1, factor=Fraction(contract_size, 10**INDEX_DECIMALS)),
+        "lot": Quantity(low=1),
+        **_common_rules(decimals),
+    }
+
+
+def _perpetual_terms(decimals: int) -> _Kinds:
+    return {
+        "index_price": _ORACLE_SCALE,
+        "contract_size": _ORACLE_SCALE,
+        "maintenance_margin": _RATE,
+        "initial_margin": _RATE,
+        "funding_interval": Quantity(low=1, high=86_400),
+        "relayer_share": _RATE,
+        "insurance": Quantity(decimals),
+        "insurance_target": Quantity(decimals, unbounded=limits.MAX_AMOUNT),
+        "max_open_interest": Quantity(unbounded=limits.MAX_AMOUNT),
+        "auto_liquidate": Switch(),
+        "max_index_age": _SECONDS,
+        "quorum": Quantity(low=1, high=100),
+    }
+
+
+def _price_decimals(settings: Mapping[str, Any]) -> int:
+    if "price_decimals" in settings:
+        return _DECIMALS.read("price_decimals", settings["price_decimals"])
+    tick = settings.get("tick", 1)
+    try:
+        needed = 0 if isinstance(tick, int) else decimals_of(tick)
+    except ValueError:
+        needed = 0  # The tick is refused when it is read.
+    return min(max(needed, _DEFAULT_PRICE_DECIMALS), limits.MAX_DECIMALS)
+
+
+def _split(symbol: object) -> tuple[str, str, str]:
+    """The base, the quote and the collateral, which is empty for a pair."""
+    match = _MARKET_SYMBOL.fullmatch(symbol) if isinstance(symbol, str) else None
+    if match is None:
+        problem = 'cannot name a market. Write a pair "ETH/USDT" and a perpetual "ETH/USDT:USDT".'
+        raise _refusal("symbol", symbol, problem)
+    base, quote, collateral = (token_symbol(part) if part else "" for part in match.groups())
+    return base, quote, collateral
+
+
+def _find_token(symbol: str, tokens: Mapping[str, int]) -> str | None:
+    if symbol in tokens:
+        return symbol
+    alike = [token for token in tokens if token.casefold() == symbol.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _known_token(symbol: str, tokens: Mapping[str, int]) -> str:
+    if token := _find_token(symbol, tokens):
+        return token
+    advice = f" {suggestion(symbol, tokens)}" if tokens else ""
+    raise BadSetting("symbol", f"There is no token {symbol}: add it first.{advice}")
+
+
+def _check_names(
+    settings: Mapping[str, object], kinds: _Kinds, required: tuple[str, ...] = ()
+) -> None:
+    for name in settings:
+        if name not in kinds:
+            raise BadSetting(name, f"There is no setting {shown(name)}. {suggestion(name, kinds)}")
+    for name in required:
+        if name not in settings:
+            raise BadSetting(name, f"{name} is required. Add it.")
+
+
+def _fields(settings: Mapping[str, object], kinds: _Kinds) -> dict[str, Any]:
+    return {
+        _FIELDS.get(name, name): kinds[name].read(name, value)
+        for name, value in settings.items()
+        if name in kinds
+    }
+
+
+_SPEC: Final = codec.Decoder[PairSpec | PerpetualSpec](PairSpec | PerpetualSpec)
+
+
+def _check(spec: PairSpec | PerpetualSpec) -> None:
+    """Constructing a record checks nothing, so hold it to what the wire and the Factory take."""
+    try:
+        problem = problem_with(_SPEC.decode(codec.encode(spec)))
+    except codec.Malformed as error:
+        problem = f"A value is out of range: {error}."
+    if problem:
+        raise BadSetting(None, problem)
+
+
+def _word(value: object) -> str:
+    return value.strip().casefold() if isinstance(value, str) else ""
+
+
+def _refusal(name: str, value: object, problem: str) -> BadSetting:
+    return BadSetting(name, f"{name} = {shown(value)} {problem}")

@@ -1,0 +1,5 @@
+"""Reads the config: the TOML file that defines a network's tokens and markets."""
+
+from tidebook.node.config.network import DEFAULT_CONFIG, Config, TokenConfig, load_config
+
+__all__ = ["DEFAULT_CONFIG", "Config", "TokenConfig", "load_config"]

@@ -1,0 +1,1 @@
+"""Starts nodes and NATS servers as child processes, on free ports."""

@@ -1,0 +1,1 @@
+"""Writes the files that are derived from the source. The tests check that they are current."""

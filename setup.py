@@ -18,7 +18,7 @@ from setuptools.command.build_ext import build_ext
 # mypy cannot follow `package-dir`, so it reads a copy that is laid out as the packages are.
 TREE = Path("build/mypyc")
 # msgspec reads a record's annotations at run time, and mypyc erases them.
-INTERPRETED = ("__init__.py", "states.py")
+INTERPRETED = ("__init__.py", "kinds.py", "states.py")
 # Calls between the files are inlined at link time, and those into Python go direct.
 USES_GCC = sys.platform == "linux" and "gcc" in os.environ.get("CC", get_config_var("CC") or "")
 FLAGS = ["-O2", "-flto=auto", "-fno-plt"] if USES_GCC else []

@@ -1,17 +1,18 @@
 """What all actors have in common: a message and the time go in; replies, events and letters out."""
 
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
-from tidebook.actors.states import ActorState, Body, Confirm, Followup
+from tidebook.actors.states import ActorState, Confirm, Followup
 from tidebook.actors.timers import Timer
-from tidebook.messages.catalog import Event, Query, Reply
+from tidebook.messages.catalog import Command, Event, Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.factory import RegistryChange
 from tidebook.messages.letters import GENESIS_SOURCE, Instruction, Letter, Outcome
 from tidebook.messages.outcomes import Done, Refusal
+from tidebook.messages.record import Record
 
 DONE: Final = Done()
 FAULT: Final = Refusal(Code.INTERNAL_ERROR)
@@ -78,7 +79,7 @@ class Actor:
                 self.registry_changed(body)
                 self.advance(wall_ms)
         elif not faulty:
-            result = self.obey(letter.source, body)
+            result = self.apply_instruction(letter.source, body)
         self.context.undo.finish()
         if letter.source != GENESIS_SOURCE:
             mail.send(letter.source, Outcome(letter.number, result))
@@ -90,7 +91,7 @@ class Actor:
         context.replies, context.events, context.mail.unsent = [], [], []
         return output
 
-    def state(self) -> ActorState:
+    def state(self) -> ActorState[Any]:
         """Only between inputs, once drained."""
         c = self.context
         return ActorState(
@@ -107,10 +108,12 @@ class Actor:
         """Changes nothing."""
         return self.unsupported(query)
 
-    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
+        """Carry out a letter from another actor. The result goes back as its `Outcome`."""
         return self.unsupported(instruction)
 
     def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
+        """Go on after the `Outcome` of a letter that this actor sent with a `followup`."""
         raise BrokenInvariant(f"{self.context.address} cannot follow up {followup}")
 
     def fire(self, timer: Timer) -> None:
@@ -119,7 +122,16 @@ class Actor:
     def registry_changed(self, change: RegistryChange) -> None:
         return None
 
-    def body(self) -> Body:
+    def has_funds_of(self, account: bytes) -> bool:
+        """Whether that makes the account a participant, whose requests may reach a journal."""
+        return False
+
+    def takes_without_funds(self, account: bytes, command: Command) -> bool:
+        """Whether the command goes on, although the account is no participant."""
+        return False
+
+    def body(self) -> Record:
+        """The actor's own state, as a snapshot stores it."""
         raise NotImplementedError
 
     def faults(self) -> list[str]:

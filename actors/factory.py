@@ -7,7 +7,7 @@ from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.states import Confirm, FactoryState, FinishRemoval, Followup
 from tidebook.messages import addresses, limits
-from tidebook.messages.catalog import Query, Reply
+from tidebook.messages.catalog import Command, Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.factory import (
@@ -47,7 +47,7 @@ from tidebook.messages.letters import (
     StartOracle,
     StartToken,
 )
-from tidebook.messages.markets import PairSpec, PerpetualSpec
+from tidebook.messages.markets import MarketSpec, PairSpec, PerpetualSpec
 from tidebook.messages.outcomes import Done, Refusal
 from tidebook.messages.specs import problem_with
 from tidebook.messages.tokens import TokenSpec
@@ -56,6 +56,10 @@ Letters = list[tuple[str, Instruction]]
 
 
 class Factory(Actor):
+    @staticmethod
+    def first_state(context: Context, start: Genesis) -> FactoryState:
+        return FactoryState(start.nodes, [], [])
+
     def __init__(self, context: Context, state: FactoryState) -> None:
         super().__init__(context)
         self.nodes = state.nodes
@@ -87,7 +91,7 @@ class Factory(Actor):
         self.context.mail.hold(request_id, DONE, len(letters))
         return None
 
-    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
         if not isinstance(instruction, Genesis):
             return self.unsupported(instruction)
         letters: Letters = [(addresses.ORACLE, StartOracle(self.context.registry.state()))]
@@ -131,6 +135,12 @@ class Factory(Actor):
             )
         return self.unsupported(query)
 
+    def takes_without_funds(self, account: bytes, command: Command) -> bool:
+        """Revoking a signer key, before new funds come within its reach."""
+        if isinstance(command, SetSigner) and not command.bound:
+            return (account, command.key) in self.context.registry.signers
+        return False
+
     def body(self) -> FactoryState:
         return FactoryState(self.nodes, list(self.listings.values()), sorted(self.removing))
 
@@ -141,7 +151,7 @@ class Factory(Actor):
             return Refusal(Code.ALREADY_EXISTS, f"The token {spec.symbol} exists.")
         return self._check_room()
 
-    def _check_market(self, spec: PairSpec | PerpetualSpec) -> Refusal | None:
+    def _check_market(self, spec: MarketSpec) -> Refusal | None:
         if problem := problem_with(spec):
             return Refusal(Code.BAD_PARAMETER, problem)
         if isinstance(spec, PairSpec):
@@ -182,7 +192,7 @@ class Factory(Actor):
         self._list(Listing(address, spec, 0))
         return [(address, StartToken(self.context.registry.state(), spec, wallets, custody))]
 
-    def _start_market(self, spec: PairSpec | PerpetualSpec) -> Letters:
+    def _start_market(self, spec: MarketSpec) -> Letters:
         address = addresses.market(spec.symbol)
         removed = self.listings.get(address)
         self._list(Listing(address, spec, removed.node if removed else self._node_for_market()))
@@ -250,7 +260,8 @@ class Factory(Actor):
     def _push(self, change: RegistryChange) -> Letters:
         self.context.registry.apply(change)
         self.context.events.append(change)
-        return [(address, change) for address in (addresses.ORACLE, *self.listings)]
+        everyone = (*addresses.FIXED_ACTORS, *self.listings)
+        return [(address, change) for address in everyone if address != addresses.FACTORY]
 
     def _signers_of(self, account: bytes) -> list[bytes]:
         return sorted(key for owner, key in self.context.registry.signers if owner == account)

@@ -4,7 +4,7 @@ from tidebook.actors.actor import DONE, Actor
 from tidebook.actors.context import Context
 from tidebook.actors.states import TokenState
 from tidebook.messages import addresses, limits
-from tidebook.messages.catalog import Query, Reply
+from tidebook.messages.catalog import Command, Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.letters import Instruction, Pay, Pull, StartToken
@@ -30,6 +30,10 @@ from tidebook.messages.units import from_atoms
 
 class FToken(Actor):
     """Markets' holdings are kept apart from wallets, so no transfer can reach them unbooked."""
+
+    @staticmethod
+    def first_state(context: Context, start: StartToken) -> TokenState:
+        return TokenState(start.spec, 0, [], [], [])
 
     def __init__(self, context: Context, state: TokenState) -> None:
         super().__init__(context)
@@ -62,7 +66,7 @@ class FToken(Actor):
             return self._burn(account, command.amount)
         return self._transfer(account, command)
 
-    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
         if isinstance(instruction, Pull):
             return self._pull(source, instruction)
         if isinstance(instruction, Pay):
@@ -84,6 +88,17 @@ class FToken(Actor):
             allowance = self._allowance(query.account, query.spender or b"")
             return Wallet(self.wallets.get(query.account, 0), allowance)
         return self.unsupported(query)
+
+    def has_funds_of(self, account: bytes) -> bool:
+        return account in self.wallets or account == self.spec.minter
+
+    def takes_without_funds(self, account: bytes, command: Command) -> bool:
+        """Spending another's allowance, or revoking one before new funds come within its reach."""
+        if isinstance(command, TransferFrom):
+            return account in self.allowances.get(command.owner, {})
+        if isinstance(command, Approve) and command.amount == 0:
+            return command.spender in self.allowances.get(account, {})
+        return False
 
     def body(self) -> TokenState:
         allowances = [

@@ -26,7 +26,7 @@ def first_stale_at_ms(context: Context, spec: PerpetualSpec) -> int | None:
     return None if context.registry.dev else context.clock_ms + spec.max_index_age_ms
 
 
-class Feed:
+class PriceFeed:
     """One market's index, and each feeder's latest quote."""
 
     def __init__(self, state: FeedState) -> None:
@@ -36,9 +36,13 @@ class Feed:
 
 
 class Oracle(Actor):
+    @staticmethod
+    def first_state(context: Context, start: StartOracle) -> OracleState:
+        return OracleState([])
+
     def __init__(self, context: Context, state: OracleState) -> None:
         super().__init__(context)
-        self.feeds = {feed.spec.symbol: Feed(feed) for feed in state.feeds}
+        self.feeds = {feed.spec.symbol: PriceFeed(feed) for feed in state.feeds}
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
         command, registry = request.command, self.context.registry
@@ -60,7 +64,7 @@ class Oracle(Actor):
         self.context.mail.hold(request_id, DONE, len(indexes))
         return None
 
-    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
         if isinstance(instruction, StartOracle):
             return DONE
         if not isinstance(instruction, OpenFeed):
@@ -68,7 +72,7 @@ class Oracle(Actor):
         spec, context = instruction.spec, self.context
         stale_at_ms = first_stale_at_ms(context, spec)
         index = IndexSet(spec.symbol, spec.index_price, context.now_ms, stale_at_ms)
-        self.feeds[spec.symbol] = Feed(FeedState(spec, index, []))
+        self.feeds[spec.symbol] = PriceFeed(FeedState(spec, index, []))
         context.events.append(FeedOpened(spec.symbol, spec.index_price, spec.funding_interval_s))
         return DONE
 
@@ -119,12 +123,12 @@ class Oracle(Actor):
     def _age_ms(self, quote: Quote) -> int:
         return self.context.clock_ms - self.context.registry.offset_ms - quote.observed_at_ms
 
-    def _counts(self, feed: Feed, quote: Quote) -> bool:
+    def _counts(self, feed: PriceFeed, quote: Quote) -> bool:
         """Neither stale, nor dated by a clock that has since been set far back."""
         most_ms = feed.spec.max_index_age_ms
         return -limits.MAX_REQUEST_LEAD_MS - most_ms < self._age_ms(quote) < most_ms
 
-    def _median(self, feed: Feed) -> IndexSet | None:
+    def _median(self, feed: PriceFeed) -> IndexSet | None:
         """Of the fresh quotes, rounded down. It stays fresh while a quorum of them does."""
         spec, context = feed.spec, self.context
         fresh = [

@@ -1,9 +1,10 @@
 """The stored form of every actor's state. Lists are sorted, so equal states encode equally."""
 
-from typing import Final, TypeAlias
+from typing import Generic, NewType, TypeAlias, TypeVar
+
+from msgspec import Struct
 
 from tidebook.messages.catalog import Reply
-from tidebook.messages.codec import Decoder
 from tidebook.messages.envelope import Request
 from tidebook.messages.factory import Listing
 from tidebook.messages.letters import Letter, RegistryState
@@ -12,6 +13,13 @@ from tidebook.messages.oracle import IndexSet, Quote
 from tidebook.messages.orders import OrderChanged, SelfTradeMode
 from tidebook.messages.record import Record
 from tidebook.messages.tokens import TokenSpec
+
+Slot = NewType("Slot", int)
+"""Which of an account's balances at a market: a token of a pair, or a perpetual's subaccount."""
+
+
+class Row(Struct, array_like=True, frozen=True, gc=False):
+    """A record with no tag, for long lists. It too grows only at its end, with defaults."""
 
 
 class Confirm(Record, frozen=True):
@@ -22,7 +30,7 @@ class Confirm(Record, frozen=True):
 
 class CreditDeposit(Record, frozen=True):
     account: bytes
-    slot: int
+    slot: Slot
     amount: int
 
 
@@ -31,7 +39,7 @@ class RefundIfRefused(Record, frozen=True):
 
     request_id: bytes
     account: bytes
-    slot: int
+    slot: Slot
     amount: int
     report: bool
 
@@ -84,7 +92,7 @@ class OracleState(Record, frozen=True):
     feeds: list[FeedState]
 
 
-class ParkedState(Record, frozen=True):
+class PendingRequestState(Record, frozen=True, tag="ParkedState"):
     request_id: bytes
     request: Request
     first_order_id: int
@@ -95,19 +103,30 @@ class ParkedState(Record, frozen=True):
     refusal: str | None
 
 
-class MarketState(Record, frozen=True):
-    """`balances` is (account, slot, free, locked).
+class BalanceState(Row, frozen=True):
+    account: bytes
+    slot: Slot
+    free: int
+    locked: int
 
-    An order is its report, nonce, fee in millionths, locked funds and storage deposit. Orders
-    come in matching order.
-    """
+
+class OpenOrderState(Row, frozen=True):
+    report: OrderChanged
+    nonce: int
+    fee_millionths: int
+    locked: int
+    storage_deposit: int
+
+
+class MarketState(Record, frozen=True):
+    """`orders` come in matching order."""
 
     listed: bool
     next_order_id: int
     next_trade_id: int
-    balances: list[tuple[bytes, int, int, int]]
-    orders: list[tuple[OrderChanged, int, int, int, int]]
-    parked: list[ParkedState]
+    balances: list[BalanceState]
+    orders: list[OpenOrderState]
+    pending: list[PendingRequestState]
     dead_man_switches: list[tuple[bytes, int]]
 
 
@@ -149,12 +168,19 @@ class SignedProgress(Record, frozen=True):
     position_id: int = 0
 
 
-class PerpetualState(Record, frozen=True):
-    """`bookings` is (order id, size, highest fee rate, self-trade mode) for each open order."""
+class MarginOrderState(Row, frozen=True):
+    """What an open order on a perpetual has beyond its `OpenOrderState`."""
 
+    order_id: int
+    size: int
+    fee_cap: int
+    stp: SelfTradeMode
+
+
+class PerpetualState(Record, frozen=True):
     spec: PerpetualSpec
     market: MarketState
-    bookings: list[tuple[int, int, int, SelfTradeMode]]
+    margin_orders: list[MarginOrderState]
     index: int
     stale_at_ms: int | None
     insurance: int
@@ -167,16 +193,15 @@ class PerpetualState(Record, frozen=True):
     signed: list[tuple[bytes, SignedProgress]]
 
 
-Body: TypeAlias = FactoryState | TokenState | OracleState | PairState | PerpetualState
+B = TypeVar("B", bound=Record)
 
 
-class ActorState(Record, frozen=True):
+class ActorState(Record, Generic[B], frozen=True):
+    """`body` is the state of one kind of actor. `kinds.py` says which there are."""
+
     address: str
     now_ms: int
     sequence: int
     registry: RegistryState
     mail: MailState
-    body: Body
-
-
-ACTOR_STATE: Final = Decoder[ActorState](ActorState, trusted=True)
+    body: B

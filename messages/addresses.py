@@ -8,6 +8,9 @@ NODE: Final = "node"
 FACTORY: Final = "factory"
 ORACLE: Final = "oracle"
 
+FIXED_ACTORS: Final = (FACTORY, ORACLE)
+"""Every network has these from its genesis on, placed on node 0. The Factory lists the others."""
+
 _TOKEN: Final = "token:"
 _MARKET: Final = "market:"
 

@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias
 
-from tidebook.messages.markets import PairSpec, PerpetualSpec
+from tidebook.messages.markets import MarketSpec
 from tidebook.messages.record import Count, Duration, Key, Record, Strict, Text
 from tidebook.messages.tokens import TokenSpec
 
@@ -18,7 +18,7 @@ class CreateToken(Strict, frozen=True):
 class CreateMarket(Strict, frozen=True):
     """Needs the admin role and existing tokens. A pair is refused while its inverse is listed."""
 
-    spec: PairSpec | PerpetualSpec
+    spec: MarketSpec
 
 
 class RemovePair(Strict, frozen=True):
@@ -90,7 +90,7 @@ class Listing(Record, frozen=True):
     """`spec` is as it was created, and `node` is where the Factory placed the actor."""
 
     address: str
-    spec: TokenSpec | PairSpec | PerpetualSpec
+    spec: TokenSpec | MarketSpec
     node: int
     listed: bool = True
 

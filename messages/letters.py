@@ -4,7 +4,7 @@ from typing import Final, TypeAlias
 
 from tidebook.messages.codec import Decoder
 from tidebook.messages.factory import RegistryChange, Role
-from tidebook.messages.markets import PairSpec, PerpetualSpec
+from tidebook.messages.markets import MarketSpec, PerpetualSpec
 from tidebook.messages.oracle import IndexSet
 from tidebook.messages.outcomes import Done, Refusal
 from tidebook.messages.record import Record
@@ -36,7 +36,7 @@ class Genesis(Record, frozen=True):
     admin: bytes
     nodes: int
     tokens: list[TokenSpec]
-    markets: list[PairSpec | PerpetualSpec]
+    markets: list[MarketSpec]
     wallets: list[tuple[str, bytes, int]]
 
 
@@ -53,7 +53,7 @@ class StartMarket(Record, frozen=True):
     """Also lists a removed pair again."""
 
     registry: RegistryState
-    spec: PairSpec | PerpetualSpec
+    spec: MarketSpec
 
 
 class StartOracle(Record, frozen=True):

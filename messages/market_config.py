@@ -12,7 +12,14 @@ from typing import Any, Final, TypeAlias, get_args
 
 from tidebook.messages import codec, limits
 from tidebook.messages.errors import TidebookError
-from tidebook.messages.markets import AuctionMode, ConfigureMarket, PairSpec, PerpetualSpec, Rules
+from tidebook.messages.markets import (
+    AuctionMode,
+    ConfigureMarket,
+    MarketSpec,
+    PairSpec,
+    PerpetualSpec,
+    Rules,
+)
 from tidebook.messages.record import TokenSymbol
 from tidebook.messages.specs import problem_with
 from tidebook.messages.text.wording import shown, suggestion
@@ -163,7 +170,7 @@ def perpetual_spec(
     return spec
 
 
-def rule_changes(spec: PairSpec | PerpetualSpec, /, **settings: object) -> ConfigureMarket:
+def rule_changes(spec: MarketSpec, /, **settings: object) -> ConfigureMarket:
     """The command that changes these rules of a running market, and leaves the others.
 
     The market itself judges whether they fit the rules that it has by then.
@@ -298,10 +305,10 @@ def _fields(settings: Mapping[str, object], kinds: _Kinds) -> dict[str, Any]:
     }
 
 
-_SPEC: Final = codec.Decoder[PairSpec | PerpetualSpec](PairSpec | PerpetualSpec)
+_SPEC: Final = codec.Decoder[MarketSpec](MarketSpec)
 
 
-def _check(spec: PairSpec | PerpetualSpec) -> None:
+def _check(spec: MarketSpec) -> None:
     """Constructing a record checks nothing, so hold it to what the wire and the Factory take."""
     try:
         problem = problem_with(_SPEC.decode(codec.encode(spec)))

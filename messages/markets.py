@@ -102,6 +102,9 @@ class PerpetualSpec(Strict, frozen=True):
         return int(index_price * self.contract_size * 10**self.decimals // 10**36)
 
 
+MarketSpec: TypeAlias = PairSpec | PerpetualSpec
+
+
 class ConfigureMarket(Strict, frozen=True):
     """Change the `Rules` that are not nil. Needs the admin role. Resting orders stay."""
 
@@ -194,7 +197,7 @@ class GetFunds(Strict, frozen=True):
 class MarketInfo(Record, frozen=True):
     """`spec` holds the current rules and auction mode."""
 
-    spec: PairSpec | PerpetualSpec
+    spec: MarketSpec
     listed: bool
     time_ms: int
     sequence: int
@@ -228,7 +231,7 @@ class AccountFunds(Record, frozen=True):
 
 
 class MarketOpened(Record, frozen=True):
-    spec: PairSpec | PerpetualSpec
+    spec: MarketSpec
 
 
 class MarketConfigured(Record, frozen=True):

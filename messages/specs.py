@@ -1,10 +1,10 @@
 """What makes a market's definition consistent, beyond the range of each field."""
 
-from tidebook.messages.markets import PairSpec, PerpetualSpec, Rules
+from tidebook.messages.markets import MarketSpec, PairSpec, Rules
 from tidebook.messages.units import MILLION
 
 
-def problem_with(spec: PairSpec | PerpetualSpec) -> str | None:
+def problem_with(spec: MarketSpec) -> str | None:
     """A sentence that says what is wrong, or None."""
     if problem := _problem_with_rules(spec.rules):
         return problem

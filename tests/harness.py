@@ -8,8 +8,8 @@ venue.hold(token("USD"))                                        # letters to it 
 from collections import defaultdict
 
 from tidebook.actors.conservation import find_faults
+from tidebook.actors.kinds import ACTOR_STATE
 from tidebook.actors.spawn import restore, spawn
-from tidebook.actors.states import ACTOR_STATE
 from tidebook.messages import addresses, limits
 from tidebook.messages.catalog import EVENTS, REPLY
 from tidebook.messages.codec import encode

@@ -1,4 +1,4 @@
-"""The Python in the README and the client's manual runs, and the reference pages are current."""
+"""The manual's Python runs, its links lead somewhere, and its reference pages are current."""
 
 import re
 import subprocess
@@ -17,13 +17,39 @@ from tidebook.clients.library.operations.terms import OrderOptions
 from tidebook.messages import catalog
 
 ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# Their blocks are parts of longer files.
+RUN_ELSEWHERE = ("tutorial.md", "CONTRIBUTING.md")
 BLOCK = re.compile(r"^( *)```(?:python|py)\b[^\n]*\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 
 
 def examples():
-    for name in ("README.md", "docs/reference/client.md"):
-        for number, match in enumerate(BLOCK.finditer((ROOT / name).read_text("utf-8")), 1):
-            yield pytest.param(textwrap.dedent(match[2]), id=f"{name}-{number}")
+    for page in PAGES:
+        if page.name not in RUN_ELSEWHERE:
+            for number, match in enumerate(BLOCK.finditer(page.read_text("utf-8")), 1):
+                yield pytest.param(textwrap.dedent(match[2]), id=f"{page.name}-{number}")
+
+
+def anchors(page):
+    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.+)$", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text("utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_links_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
 
 
 @pytest.mark.parametrize("code", list(examples()))

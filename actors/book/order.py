@@ -1,7 +1,9 @@
-"""An open order. It is also a link in its price level's queue, and in its account's list."""
+"""An open order, and what it is linked to: its price level, its account and its funds."""
 
-from tidebook.actors.book.balance import Balance
+from __future__ import annotations
+
 from tidebook.actors.native import FIELDS_OF, ORDER_CHANGED, Boxed
+from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import (
     MarginOptions,
@@ -24,7 +26,6 @@ class Order:
         "client_id",
         "cost",
         "created_at_ms",
-        "deposit",
         "expires_at_ms",
         "fee_millionths",
         "filled",
@@ -40,6 +41,7 @@ class Order:
         "remaining",
         "side",
         "source",
+        "storage_deposit",
         "time_in_force",
         "type",
         "updated_at_ms",
@@ -70,7 +72,7 @@ class Order:
         self.cost = 0
         self.fee_millionths = 0
         self.locked = 0
-        self.deposit = 0
+        self.storage_deposit = 0
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
@@ -138,6 +140,31 @@ class Level:
         self.better: Level | None = None
         self.worse: Level | None = None
         self.is_spare = False
+
+
+class MarketAccount:
+    """An account at one market. Its open orders form a linked list, from the `newest` back."""
+
+    __slots__ = ("balances", "by_client_id", "newest", "open_orders")
+
+    def __init__(self) -> None:
+        self.balances: dict[Slot, Balance] = {}
+        self.by_client_id: dict[str, Order] = {}
+        self.newest: Order | None = None
+        self.open_orders = 0
+
+
+class Balance:
+    """What one account holds in one slot of a market: a token of a pair, or a subaccount."""
+
+    __slots__ = ("account", "free", "locked", "owner", "slot")
+
+    def __init__(self, account: bytes, slot: Slot, owner: MarketAccount | None = None) -> None:
+        self.account = account
+        self.slot = slot
+        self.owner = owner or MarketAccount()
+        self.free = 0
+        self.locked = 0
 
 
 def _expiry(in_ms: int | None, at_ms: int | None, now_ms: int) -> int:

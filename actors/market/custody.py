@@ -1,7 +1,7 @@
 """Moves funds between a market's ledger and the FTokens."""
 
 from tidebook.actors.market.engine import Engine
-from tidebook.actors.states import CreditDeposit, RefundIfRefused
+from tidebook.actors.states import CreditDeposit, RefundIfRefused, Slot
 from tidebook.messages import addresses
 from tidebook.messages.catalog import Reply
 from tidebook.messages.codes import Code
@@ -17,7 +17,7 @@ class Custody:
         self._engine = engine
         self._context = engine.context
 
-    def slot_for(self, command: Deposit | Withdraw) -> int | Refusal:
+    def slot_for(self, command: Deposit | Withdraw) -> Slot | Refusal:
         slot = self._engine.slot_of(command.token, command.subaccount)
         if slot is None:
             detail = f"This market does not hold {command.token} in that subaccount."
@@ -26,11 +26,11 @@ class Custody:
             return Refusal(Code.BAD_PARAMETER, "The amount must be positive.")
         return slot
 
-    def pull(self, account: bytes, slot: int, amount: int) -> None:
+    def pull(self, account: bytes, slot: Slot, amount: int) -> None:
         token = addresses.token(self._engine.token_of(slot))
         self._context.mail.send(token, Pull(account, amount), CreditDeposit(account, slot, amount))
 
-    def credit(self, account: bytes, slot: int, amount: int) -> None:
+    def credit(self, account: bytes, slot: Slot, amount: int) -> None:
         engine = self._engine
         engine.ledger.credit(account, slot, amount)
         engine.deposited(account, slot)
@@ -55,7 +55,7 @@ class Custody:
 
     def pay_back(self, request_id: bytes, account: bytes, reply: Reply) -> Reply | None:
         """Send an external order's proceeds and change to the wallet, before its reply."""
-        payments = self._engine.release_passing_funds(account)
+        payments = self._engine.release_external_funds(account)
         if not payments:
             return reply
         for slot, amount in payments:
@@ -68,8 +68,16 @@ class Custody:
             self.credit(payment.account, payment.slot, payment.amount)
         self._context.confirm(payment.request_id, refusal if payment.report else None)
 
+    def is_paying(self, account: bytes) -> bool:
+        """A withdrawal on its way is neither at the market nor in the wallet."""
+        return any(
+            isinstance(followup, RefundIfRefused) and followup.account == account
+            for channel in self._context.mail.channels.values()
+            for followup in channel.followups.values()
+        )
+
     def _pay(
-        self, request_id: bytes, account: bytes, slot: int, amount: int, report: bool
+        self, request_id: bytes, account: bytes, slot: Slot, amount: int, report: bool
     ) -> Withdrawn:
         engine, token = self._engine, self._engine.token_of(slot)
         engine.ledger.credit(account, slot, -amount)

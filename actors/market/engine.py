@@ -12,6 +12,7 @@ from tidebook.actors.market.gates import Gates
 from tidebook.actors.market.ledger import Ledger
 from tidebook.actors.market.open_orders import OpenOrders
 from tidebook.actors.market.slip import Slip
+from tidebook.actors.states import Slot
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import Rules
@@ -60,22 +61,22 @@ class Engine:
         """What an open order keeps locked."""
         raise NotImplementedError
 
-    def token_of(self, slot: int) -> str:
+    def token_of(self, slot: Slot) -> str:
         raise NotImplementedError
 
-    def slot_of(self, token: str, subaccount: int) -> int | None:
+    def slot_of(self, token: str, subaccount: int) -> Slot | None:
         raise NotImplementedError
 
-    def subaccount_of(self, slot: int) -> int:
+    def subaccount_of(self, slot: Slot) -> int:
         return 0
 
-    def check_withdrawal(self, slot: int) -> Refusal | None:
+    def check_withdrawal(self, slot: Slot) -> Refusal | None:
         return None
 
-    def deposited(self, account: bytes, slot: int) -> None:
+    def deposited(self, account: bytes, slot: Slot) -> None:
         return None
 
-    def release_passing_funds(self, account: bytes) -> list[tuple[int, int]]:
+    def release_external_funds(self, account: bytes) -> list[tuple[Slot, int]]:
         """Free the funds that were only lent to a request. Returns (slot, amount) to pay back."""
         return []
 
@@ -87,7 +88,7 @@ class Engine:
 
     def check_terms(self, order: Order) -> Code | None:
         """The reasons for rejection that do not depend on the book. A zero amount passes."""
-        gates, holder = self.gates, order.funds.holder
+        gates, owner = self.gates, order.funds.owner
         if order.type == "market":
             if not self.rules.market_orders:
                 return Code.ORDER_TYPE_DISABLED
@@ -105,9 +106,9 @@ class Engine:
             ahead_ms = order.expires_at_ms - self.context.now_ms
             if not self.rules.min_expiry_ms < ahead_ms <= self.rules.max_expiry_ms:
                 return Code.BAD_EXPIRY
-        if order.client_id and order.client_id in holder.by_client_id:
+        if order.client_id and order.client_id in owner.by_client_id:
             return Code.DUPLICATE_CLIENT_ID
-        if holder.open_orders >= gates.max_open_orders and order.may_rest():
+        if owner.open_orders >= gates.max_open_orders and order.may_rest():
             return Code.TOO_MANY_ORDERS
         return None
 
@@ -155,9 +156,9 @@ class Engine:
         """Take off less than what is left."""
         self.touch(order)
         resize(order, order.remaining - amount, self.undo)
-        return self.carry_on(order)
+        return self.update_remainder(order)
 
-    def carry_on(self, order: Order) -> OrderChanged:
+    def update_remainder(self, order: Order) -> OrderChanged:
         """Report an open order that has shrunk, and close it if nothing is left."""
         if order.remaining == 0:
             return self.close(order, "filled", None)

@@ -2,43 +2,44 @@
 
 from collections.abc import Iterator
 
-from tidebook.actors.book.balance import Balance, Holder
+from tidebook.actors.book.order import Balance, MarketAccount
 from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.states import BalanceState, Slot
 
 
 class Ledger:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._undo = context.undo
-        self._holders: dict[bytes, Holder] = {}
+        self._accounts: dict[bytes, MarketAccount] = {}
         self._last_account = b""
-        self._last_holder: Holder | None = None
+        self._last_owner: MarketAccount | None = None
         self.has_newcomer = False
         """Whether an account was added since `forget_if_empty` last ran."""
-        self.shortfall: dict[int, int] = {}
+        self.shortfall: dict[Slot, int] = {}
         """What the running request lacks, by slot."""
 
-    def holder(self, account: bytes) -> Holder | None:
+    def find(self, account: bytes) -> MarketAccount | None:
         """Remembers the last one found, as a list or a trade asks for it again and again."""
-        if self._last_holder is None or account != self._last_account:
-            self._last_account, self._last_holder = account, self._holders.get(account)
-        return self._last_holder
+        if self._last_owner is None or account != self._last_account:
+            self._last_account, self._last_owner = account, self._accounts.get(account)
+        return self._last_owner
 
-    def balance(self, account: bytes, slot: int) -> Balance:
-        holder = self.holder(account)
-        if holder is None:
-            holder = self._holders[account] = Holder()
+    def balance(self, account: bytes, slot: Slot) -> Balance:
+        owner = self.find(account)
+        if owner is None:
+            owner = self._accounts[account] = MarketAccount()
             self.has_newcomer = True
-        balance = holder.balances.get(slot)
+        balance = owner.balances.get(slot)
         if balance is None:
-            balance = holder.balances[slot] = Balance(account, slot, holder)
+            balance = owner.balances[slot] = Balance(account, slot, owner)
         return balance
 
-    def balances_of(self, account: bytes) -> dict[int, Balance]:
+    def balances_of(self, account: bytes) -> dict[Slot, Balance]:
         """By slot. Unlike `balance`, it creates nothing."""
-        holder = self._holders.get(account)
-        return {} if holder is None else holder.balances
+        owner = self._accounts.get(account)
+        return {} if owner is None else owner.balances
 
     def change(self, balance: Balance, free: int, locked: int) -> None:
         balance.free += free
@@ -48,11 +49,11 @@ class Ledger:
         if self._undo.active:
             self._undo.note(self.change, (balance, -free, -locked))
 
-    def credit(self, account: bytes, slot: int, amount: int) -> None:
+    def credit(self, account: bytes, slot: Slot, amount: int) -> None:
         if amount:
             self.change(self.balance(account, slot), amount, 0)
 
-    def assume(self, balance: Balance, amount: int) -> None:
+    def assume_funds(self, balance: Balance, amount: int) -> None:
         """Let the requester go on as if `amount` were free, and note what is missing.
 
         A request that ends with a shortfall is rolled back, and run again after a deposit. So
@@ -69,20 +70,20 @@ class Ledger:
 
     def forget_if_empty(self, account: bytes) -> None:
         self.has_newcomer = False
-        holder = self._holders.get(account)
-        if holder is None or holder.open_orders:
+        owner = self._accounts.get(account)
+        if owner is None or owner.open_orders:
             return
-        for balance in holder.balances.values():
+        for balance in owner.balances.values():
             if balance.free or balance.locked:
                 return
-        # The balances refer back to their holder, and no collection would come for the cycle.
-        self._holders.pop(account).balances.clear()
-        self._last_holder = None
+        # The balances refer back to their owner, and no collection would come for the cycle.
+        self._accounts.pop(account).balances.clear()
+        self._last_owner = None
 
     def balances(self) -> Iterator[Balance]:
-        for holder in self._holders.values():
-            yield from holder.balances.values()
+        for owner in self._accounts.values():
+            yield from owner.balances.values()
 
-    def state(self) -> list[tuple[bytes, int, int, int]]:
-        held = (b for b in self.balances() if b.free or b.locked)
-        return sorted((b.account, b.slot, b.free, b.locked) for b in held)
+    def state(self) -> list[BalanceState]:
+        held = {(b.account, b.slot): b for b in self.balances() if b.free or b.locked}
+        return [BalanceState(*key, held[key].free, held[key].locked) for key in sorted(held)]

@@ -9,12 +9,19 @@ from tidebook.actors.actor import Actor
 from tidebook.actors.book.order import Order
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market import views
-from tidebook.actors.market.desk import Desk
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result
+from tidebook.actors.market.processor import RequestProcessor
 from tidebook.actors.market.slip import Slip
 from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER
-from tidebook.actors.states import CreditDeposit, Followup, MarketState, RefundIfRefused
+from tidebook.actors.states import (
+    CreditDeposit,
+    Followup,
+    MarketState,
+    OpenOrderState,
+    RefundIfRefused,
+    Slot,
+)
 from tidebook.actors.timers import DEAD_MAN_SWITCH, ORDER_EXPIRY, Timer
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codes import Code
@@ -32,9 +39,8 @@ from tidebook.messages.markets import (
     GetOrder,
     MarketConfigured,
     MarketInfo,
+    MarketSpec,
     MassCancel,
-    PairSpec,
-    PerpetualSpec,
     Withdraw,
 )
 from tidebook.messages.orders import (
@@ -60,12 +66,12 @@ class Market(Actor):
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.context)
         self.engine = engine
-        self.desk = Desk(engine, self.perform)
+        self.processor = RequestProcessor(engine, self.execute_in_transaction)
         self.dead_man_switches: dict[bytes, int] = {}
 
     # What each kind of market supplies.
 
-    def spec(self) -> PairSpec | PerpetualSpec:
+    def spec(self) -> MarketSpec:
         """With the current rules."""
         raise NotImplementedError
 
@@ -81,21 +87,29 @@ class Market(Actor):
         """Run a command that only this kind of market may take."""
         raise NotImplementedError
 
-    def perform(self, request: Request) -> Reply:
-        """Run one of those commands that `execute_own` gave to the desk, as a transaction."""
+    def execute_in_transaction(self, request: Request) -> Reply:
+        """Run one of those commands that `execute_own` gave to the processor, as a transaction."""
         return self.unsupported(request.command)
 
-    def revive(self, report: OrderChanged, nonce: int) -> Order:
+    def restore_order(self, report: OrderChanged, nonce: int) -> Order:
         """A stored order, before its progress is restored."""
         raise NotImplementedError
 
     def resumed(self) -> None:
         """A pause may have ended."""
 
+    def has_funds_of(self, account: bytes) -> bool:
+        balances = self.engine.ledger.balances_of(account).values()
+        return (
+            account in self.processor.pending_requests.queues
+            or any(balance.free or balance.locked for balance in balances)
+            or self.processor.custody.is_paying(account)
+        )
+
     def margin_in_positions(self, account: bytes) -> int:
         return 0
 
-    def locks_of(self, order: Order) -> list[tuple[int, int]]:
+    def locks_of(self, order: Order) -> list[tuple[Slot, int]]:
         """(slot, amount) for all that the order should keep locked."""
         return [(order.funds.slot, self.engine.funds_needed(order))]
 
@@ -109,11 +123,11 @@ class Market(Actor):
             or type(command) is CANCEL_ORDER
             or isinstance(command, (Batch, ReduceOrder, ReplaceOrder, Deposit, Withdraw))
         ):
-            return self.desk.take(request_id, slip)
+            return self.processor.submit(request_id, slip)
         registry = self.context.registry
         if isinstance(command, CancelAll):
-            refusal = self.desk.check(slip, False)
-            return refusal or Results(self.desk.cancel_all(request.account, None))
+            refusal = self.processor.check(slip, False)
+            return refusal or Results(self.processor.cancel_all(request.account, None))
         if isinstance(command, SetDeadManSwitch):
             return registry.check_signer(request) or self._arm(request.account, command.timeout_ms)
         if isinstance(command, ConfigureMarket):
@@ -124,15 +138,15 @@ class Market(Actor):
 
     def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
         if isinstance(followup, CreditDeposit):
-            self.desk.deposit_ended(followup, refusal, faulty)
+            self.processor.deposit_ended(followup, refusal, faulty)
         elif isinstance(followup, RefundIfRefused):
-            self.desk.custody.paid(followup, refusal)
+            self.processor.custody.paid(followup, refusal)
         else:
             raise BrokenInvariant(f"a market cannot follow up {followup}")
 
     def registry_changed(self, change: RegistryChange) -> None:
         if isinstance(change, NonceRaised):
-            self.desk.cancel_all(change.account, Code.NONCE_TOO_LOW, change.floor)
+            self.processor.cancel_all(change.account, Code.NONCE_TOO_LOW, change.floor)
         elif isinstance(change, GlobalPauseSet):
             self.resumed()
 
@@ -142,12 +156,12 @@ class Market(Actor):
             self.engine.close(self.engine.orders.by_id[subject], "expired", None)
         elif kind == DEAD_MAN_SWITCH and isinstance(subject, bytes):
             self._arm(subject, 0)
-            self.desk.cancel_all(subject, Code.DEAD_MAN_SWITCH)
+            self.processor.cancel_all(subject, Code.DEAD_MAN_SWITCH)
         else:
             raise BrokenInvariant(f"unknown timer {timer}")
 
     def answer(self, query: Query, now_ms: int) -> Reply:
-        engine, parking = self.engine, self.desk.parking
+        engine, pending_requests = self.engine, self.processor.pending_requests
         if isinstance(query, GetMarket):
             return MarketInfo(self.spec(), engine.listed, now_ms, self.context.sequence)
         if isinstance(query, GetBook):
@@ -155,9 +169,9 @@ class Market(Actor):
         if isinstance(query, GetBookOrders):
             return views.book_orders(engine, query)
         if isinstance(query, GetOrder):
-            return views.open_order(engine, parking, query)
+            return views.open_order(engine, pending_requests, query)
         if isinstance(query, GetOpenOrders):
-            return views.open_orders(engine, parking, query)
+            return views.open_orders(engine, pending_requests, query)
         if isinstance(query, GetFunds):
             return AccountFunds(
                 views.funds(engine, query.account),
@@ -202,25 +216,38 @@ class Market(Actor):
         orders = [*engine.resting_orders(), *(engine.orders.by_id[i] for i in untriggered)]
         return MarketState(
             engine.listed,
-            self.desk.next_order_id,
+            self.processor.next_order_id,
             engine.next_trade_id,
             engine.ledger.state(),
-            [(views.report(o), o.nonce, o.fee_millionths, o.locked, o.deposit) for o in orders],
-            self.desk.parking.state(),
+            [
+                OpenOrderState(
+                    views.report(o), o.nonce, o.fee_millionths, o.locked, o.storage_deposit
+                )
+                for o in orders
+            ],
+            self.processor.pending_requests.state(),
             sorted(self.dead_man_switches.items()),
         )
 
     def restore(self, state: MarketState) -> None:
         engine = self.engine
         engine.listed, engine.next_trade_id = state.listed, state.next_trade_id
-        self.desk.next_order_id = state.next_order_id
-        self.desk.parking.restore(state.parked)
-        for account, slot, free, locked in state.balances:
-            engine.ledger.change(engine.ledger.balance(account, slot), free, locked)
-        for report, nonce, fee_millionths, locked, deposit in state.orders:
-            order = self.revive(report, nonce)
-            order.rewind(report.filled, report.cost, fee_millionths, locked, report.updated_at_ms)
-            order.deposit = deposit
+        self.processor.next_order_id = state.next_order_id
+        self.processor.pending_requests.restore(state.pending)
+        for held in state.balances:
+            balance = engine.ledger.balance(held.account, held.slot)
+            engine.ledger.change(balance, held.free, held.locked)
+        for stored in state.orders:
+            report = stored.report
+            order = self.restore_order(report, stored.nonce)
+            order.rewind(
+                report.filled,
+                report.cost,
+                stored.fee_millionths,
+                stored.locked,
+                report.updated_at_ms,
+            )
+            order.storage_deposit = stored.storage_deposit
             engine.orders.add(order)
             if report.status != "untriggered":
                 engine.side_of(order).add(order)

@@ -17,46 +17,46 @@ class OpenOrders:
         """By id, whoever owns it, or by the account's client id."""
         if isinstance(reference, int):
             return self.by_id.get(reference)
-        holder = self._ledger.holder(account)
-        return None if holder is None else holder.by_client_id.get(reference)
+        owner = self._ledger.find(account)
+        return None if owner is None else owner.by_client_id.get(reference)
 
     def of(self, account: bytes) -> list[Order]:
         """By rising id."""
-        holder, orders = self._ledger.holder(account), []
-        order = None if holder is None else holder.newest
+        owner, orders = self._ledger.find(account), []
+        order = None if owner is None else owner.newest
         while order is not None:
             orders.append(order)
             order = order.older
         return sorted(orders, key=lambda order: order.id)
 
     def add(self, order: Order) -> None:
-        holder = order.funds.holder
+        owner = order.funds.owner
         self.by_id[order.id] = order
-        order.older = holder.newest
-        if holder.newest is not None:
-            holder.newest.newer = order
-        holder.newest = order
-        holder.open_orders += 1
+        order.older = owner.newest
+        if owner.newest is not None:
+            owner.newest.newer = order
+        owner.newest = order
+        owner.open_orders += 1
         if order.client_id:
-            holder.by_client_id[order.client_id] = order
+            owner.by_client_id[order.client_id] = order
         if order.expires_at_ms:
             self._timers.set((order.expires_at_ms, ORDER_EXPIRY, order.id))
         if self._undo.active:
             self._undo.note(self.remove, (order,))
 
     def remove(self, order: Order) -> None:
-        holder, older, newer = order.funds.holder, order.older, order.newer
+        owner, older, newer = order.funds.owner, order.older, order.newer
         del self.by_id[order.id]
         if older is not None:
             older.newer = newer
         if newer is None:
-            holder.newest = older
+            owner.newest = older
         else:
             newer.older = older
         order.older = order.newer = None
-        holder.open_orders -= 1
+        owner.open_orders -= 1
         if order.client_id:
-            del holder.by_client_id[order.client_id]
+            del owner.by_client_id[order.client_id]
         if order.expires_at_ms:
             self._timers.clear((order.expires_at_ms, ORDER_EXPIRY, order.id))
         if self._undo.active:

@@ -5,7 +5,7 @@ from itertools import islice
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.market.engine import Engine
-from tidebook.actors.market.parking import Parking
+from tidebook.actors.market.pending import PendingRequests
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import (
     BookPage,
@@ -43,20 +43,28 @@ def book_orders(engine: Engine, query: GetBookOrders) -> OrderPage | Refusal:
     return OrderPage(orders)
 
 
-def open_order(engine: Engine, parking: Parking, query: GetOrder) -> OrderChanged | Refusal:
+def open_order(
+    engine: Engine, pending_requests: PendingRequests, query: GetOrder
+) -> OrderChanged | Refusal:
     if isinstance(query.order, str) and query.account is None:
         return Refusal(Code.BAD_PARAMETER, "A client id needs its account.")
     if (order := engine.orders.find(query.account or b"", query.order)) is not None:
         return report(order)
-    found = parking.find(query.account if isinstance(query.order, str) else None, query.order)
+    found = pending_requests.find(
+        query.account if isinstance(query.order, str) else None, query.order
+    )
     return Refusal(Code.ORDER_NOT_FOUND) if found is None else found[1]
 
 
-def open_orders(engine: Engine, parking: Parking, query: GetOpenOrders) -> OrderPage:
+def open_orders(
+    engine: Engine, pending_requests: PendingRequests, query: GetOpenOrders
+) -> OrderPage:
     # An account's pending orders are all newer than its open ones.
     later = [order for order in engine.orders.of(query.account) if order.id > query.after]
     orders = [report(order) for order in later[: query.limit]]
-    orders += [order for _, order in parking.pending(query.account) if order.id > query.after]
+    orders += [
+        order for _, order in pending_requests.orders_of(query.account) if order.id > query.after
+    ]
     return OrderPage(orders[: query.limit])
 
 

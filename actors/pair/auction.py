@@ -73,8 +73,8 @@ class Auction:
             engine.close(bid if bid.remaining == amount else ask, "canceled", Code.DUST)
         else:
             settle(engine, bid, ask, price, amount, cost, None, "auction")
-            engine.carry_on(bid)
-            engine.carry_on(ask)
+            engine.update_remainder(bid)
+            engine.update_remainder(ask)
         return True
 
     def _fix(self, price: int) -> None:

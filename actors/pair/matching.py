@@ -4,35 +4,37 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from tidebook.actors.book.balance import Balance
-from tidebook.actors.book.order import Order, millionths_up
+from tidebook.actors.book.order import Balance, Order, millionths_up
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import Engine, replacing
 from tidebook.actors.market.slip import Slip
 from tidebook.actors.pair.pricing import Pricing
-from tidebook.actors.pair.settlement import (
+from tidebook.actors.pair.settlement import NO_OPTIONS, TakerCharges, fee_rate, settle
+from tidebook.actors.pair.slots import (
     BASE,
-    EXTERNAL,
-    NO_OPTIONS,
+    EXTERNAL_BASE,
+    EXTERNAL_QUOTE,
     QUOTE,
-    TakerCharges,
-    fee_rate,
-    settle,
+    base_slot,
+    holds_quote,
+    is_external,
+    quote_slot,
 )
 from tidebook.actors.pair.walk import Walk, base_cap
+from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import AuctionMode, PairSpec
 from tidebook.messages.orders import OrderChanged, PlaceOrder, ReplaceOrder, SpotOptions, Status
 from tidebook.messages.outcomes import Refusal
 
-_NO_FUNDS: Final = Balance(b"", 0)
+_NO_FUNDS: Final = Balance(b"", BASE)
 
 
 class SpotEngine(Engine):
     def __init__(self, context: Context, spec: PairSpec) -> None:
         super().__init__(context, spec.rules)
-        self.tokens = (spec.base, spec.quote)
+        self._base, self._quote = spec.base, spec.quote
         self.pricing = Pricing(spec)
         self.mode: AuctionMode = "OFF"
         self.continuous = True
@@ -46,12 +48,12 @@ class SpotEngine(Engine):
 
     def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
         order = Order(order_id, terms, _NO_FUNDS, slip.nonce, self.context.stamp_ms)
-        given, options, slot = order.options, NO_OPTIONS, QUOTE if order.buys else BASE
+        given, options, external = order.options, NO_OPTIONS, False
         if given is not None:
             if not isinstance(given, SpotOptions):
                 return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
-            options = given
-            slot += EXTERNAL if given.external_funds else 0
+            options, external = given, given.external_funds
+        slot = quote_slot(external) if order.buys else base_slot(external)
         order.funds = self.ledger.balance(slip.account, slot)
 
         code = (
@@ -75,7 +77,9 @@ class SpotEngine(Engine):
         cost = self.pricing.cost(order.remaining, order.price)
         if code := self.check_cost(cost):
             return self.emit(order, "rejected", code)
-        self._assume(order, cost if order.buys else order.remaining, self.gates.storage_deposit)
+        self._assume_funds(
+            order, cost if order.buys else order.remaining, self.gates.storage_deposit
+        )
         return self.rest(order, "new")
 
     def _take(
@@ -121,12 +125,12 @@ class SpotEngine(Engine):
         deposit = rules.storage_deposit if resting else 0
         if order.buys:
             needed = walk.cost + self.pricing.cost(resting, order.price)
-            self._assume(
+            self._assume_funds(
                 order, max(needed, cost) if order.type == "limit" else needed, gas + deposit
             )
         else:
             needed = walk.amount + resting if options.quote_amount else order.remaining
-            self._assume(order, needed, max(gas + deposit - proceeds, 0))
+            self._assume_funds(order, needed, max(gas + deposit - proceeds, 0))
 
         self._trade(slip, order, options, walk)
         if resting:
@@ -145,18 +149,18 @@ class SpotEngine(Engine):
                 self.close(maker, "canceled", Code.SELF_TRADE)
             else:
                 settle(self, maker, taker, maker.price, amount, cost, charges, "book")
-                self.carry_on(maker)
+                self.update_remainder(maker)
         # Gas comes last, as a seller pays it from the proceeds of all its fills.
         gas = gas_fee * walk.fills
-        self.ledger.credit(taker.funds.account, QUOTE + (taker.funds.slot & EXTERNAL), -gas)
+        self.ledger.credit(taker.funds.account, quote_slot(is_external(taker.funds.slot)), -gas)
         self.ledger.credit(registry.fee_account, QUOTE, gas)
 
-    def _assume(self, order: Order, to_trade: int, quote_besides: int) -> None:
+    def _assume_funds(self, order: Order, to_trade: int, quote_besides: int) -> None:
         funds = order.funds
-        self.ledger.assume(funds, to_trade + quote_besides if order.buys else to_trade)
+        self.ledger.assume_funds(funds, to_trade + quote_besides if order.buys else to_trade)
         if quote_besides and not order.buys:
-            quote = self.ledger.balance(funds.account, QUOTE + (funds.slot & EXTERNAL))
-            self.ledger.assume(quote, quote_besides)
+            quote = self.ledger.balance(funds.account, quote_slot(is_external(funds.slot)))
+            self.ledger.assume_funds(quote, quote_besides)
 
     def _capped(self, order: Order, options: SpotOptions, price: int) -> int:
         """The tighter of the order's base and quote caps, at one price."""
@@ -212,22 +216,22 @@ class SpotEngine(Engine):
     # The spot side of an order's life.
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
-        order.deposit = self.gates.storage_deposit
-        if order.deposit:
+        order.storage_deposit = self.gates.storage_deposit
+        if order.storage_deposit:
             quote = self.ledger.balance(order.funds.account, QUOTE)
-            self.ledger.change(quote, -order.deposit, order.deposit)
+            self.ledger.change(quote, -order.storage_deposit, order.storage_deposit)
         return super().rest(order, status)
 
     def unlock(self, order: Order) -> None:
-        if order.deposit:
+        if order.storage_deposit:
             quote = self.ledger.balance(order.funds.account, QUOTE)
-            self.ledger.change(quote, order.deposit, -order.deposit)
+            self.ledger.change(quote, order.storage_deposit, -order.storage_deposit)
         super().unlock(order)
 
-    def carry_on(self, order: Order) -> OrderChanged:
+    def update_remainder(self, order: Order) -> OrderChanged:
         if order.remaining and self.pricing.cost(order.remaining, order.price) == 0:
             return self.close(order, "canceled", Code.DUST)
-        return super().carry_on(order)
+        return super().update_remainder(order)
 
     def funds_needed(self, order: Order) -> int:
         return self.pricing.cost(order.remaining, order.price) if order.buys else order.remaining
@@ -242,22 +246,22 @@ class SpotEngine(Engine):
     def is_halted(self) -> bool:
         return self._closed_by_auction or super().is_halted()
 
-    def token_of(self, slot: int) -> str:
-        return self.tokens[slot & QUOTE]
+    def token_of(self, slot: Slot) -> str:
+        return self._quote if holds_quote(slot) else self._base
 
-    def slot_of(self, token: str, subaccount: int) -> int | None:
-        return self.tokens.index(token) if token in self.tokens and not subaccount else None
+    def slot_of(self, token: str, subaccount: int) -> Slot | None:
+        return None if subaccount else {self._base: BASE, self._quote: QUOTE}.get(token)
 
-    def check_withdrawal(self, slot: int) -> Refusal | None:
+    def check_withdrawal(self, slot: Slot) -> Refusal | None:
         locked = slot == BASE and self.mode != "OFF" and self.listed
         return Refusal(Code.WITHDRAWAL_LOCKED) if locked else None
 
-    def release_passing_funds(self, account: bytes) -> list[tuple[int, int]]:
+    def release_external_funds(self, account: bytes) -> list[tuple[Slot, int]]:
         payments = []
-        for slot in (BASE, QUOTE):
-            passing = self.ledger.balances_of(account).get(slot + EXTERNAL)
-            amount = 0 if passing is None else passing.free
-            self.ledger.credit(account, slot + EXTERNAL, -amount)
+        for slot, external_slot in ((BASE, EXTERNAL_BASE), (QUOTE, EXTERNAL_QUOTE)):
+            external = self.ledger.balances_of(account).get(external_slot)
+            amount = 0 if external is None else external.free
+            self.ledger.credit(account, external_slot, -amount)
             self.ledger.credit(account, slot, amount)
             if amount and self.check_withdrawal(slot) is None:
                 payments.append((slot, amount))

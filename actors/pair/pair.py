@@ -6,11 +6,11 @@ from tidebook.actors.actor import DONE
 from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import terms_of
-from tidebook.actors.market.market import Market
+from tidebook.actors.market.market import EMPTY_MARKET, Market
 from tidebook.actors.pair.auction import Auction
 from tidebook.actors.pair.matching import SpotEngine
-from tidebook.actors.pair.settlement import BASE, QUOTE
-from tidebook.actors.states import PairState
+from tidebook.actors.pair.slots import BASE, QUOTE
+from tidebook.actors.states import PairState, Slot
 from tidebook.messages.auctions import AuctionCommand, GetAuction, SetAuctionMode, SetAuctionPrice
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codes import Code
@@ -22,16 +22,20 @@ from tidebook.messages.outcomes import Done, Refusal
 
 
 class Pair(Market):
+    @staticmethod
+    def first_state(context: Context, spec: PairSpec) -> PairState:
+        return PairState(spec, EMPTY_MARKET, 0, False)
+
     def __init__(self, context: Context, state: PairState) -> None:
-        spot = SpotEngine(context, state.spec)
-        super().__init__(spot)
-        self.spot = spot
-        self.auction = Auction(spot, state.auction_price, state.matching_began)
+        spot_engine = SpotEngine(context, state.spec)
+        super().__init__(spot_engine)
+        self.spot_engine = spot_engine
+        self.auction = Auction(spot_engine, state.auction_price, state.matching_began)
         self._spec = state.spec
         self.restore(state.market)
 
     def spec(self) -> PairSpec:
-        return replace(self._spec, rules=self.spot.rules, auction_mode=self.spot.mode)
+        return replace(self._spec, rules=self.spot_engine.rules, auction_mode=self.spot_engine.mode)
 
     def execute_own(self, request_id: bytes, request: Request) -> Reply:
         command = request.command
@@ -45,19 +49,19 @@ class Pair(Market):
             return self.auction.set_price(command.price)
         return self.auction.match(command.max_fills)
 
-    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
         if isinstance(instruction, Delist):
-            if self.spot.orders.by_id:
+            if self.spot_engine.orders.by_id:
                 return Refusal(Code.BOOK_NOT_EMPTY)
-            self.spot.listed = False
+            self.spot_engine.listed = False
             return DONE
         if not isinstance(instruction, StartMarket) or not isinstance(instruction.spec, PairSpec):
             return self.unsupported(instruction)
         spec = instruction.spec
-        self.spot.listed = True
-        self.spot.set_rules(spec.rules)
-        self.spot.set_mode(spec.auction_mode)
-        self.auction = Auction(self.spot, 0, False)
+        self.spot_engine.listed = True
+        self.spot_engine.set_rules(spec.rules)
+        self.spot_engine.set_mode(spec.auction_mode)
+        self.auction = Auction(self.spot_engine, 0, False)
         self.context.events.append(MarketOpened(spec))
         return DONE
 
@@ -66,15 +70,17 @@ class Pair(Market):
             return self.auction.info()
         return super().answer(query, now_ms)
 
-    def revive(self, report: OrderChanged, nonce: int) -> Order:
-        funds = self.spot.ledger.balance(report.account, QUOTE if report.side == "buy" else BASE)
+    def restore_order(self, report: OrderChanged, nonce: int) -> Order:
+        funds = self.spot_engine.ledger.balance(
+            report.account, QUOTE if report.side == "buy" else BASE
+        )
         return Order(report.id, terms_of(report), funds, nonce, report.created_at_ms)
 
-    def locks_of(self, order: Order) -> list[tuple[int, int]]:
-        return [*super().locks_of(order), (QUOTE, order.deposit)]
+    def locks_of(self, order: Order) -> list[tuple[Slot, int]]:
+        return [*super().locks_of(order), (QUOTE, order.storage_deposit)]
 
     def is_continuous(self) -> bool:
-        return self.spot.continuous
+        return self.spot_engine.continuous
 
     def body(self) -> PairState:
         auction = self.auction

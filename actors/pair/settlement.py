@@ -5,13 +5,9 @@ from typing import Final
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import resize
 from tidebook.actors.market.engine import Engine
+from tidebook.actors.pair.slots import BASE, QUOTE, base_slot, is_external, quote_slot
 from tidebook.messages.orders import MatchedOrder, SpotOptions, Traded, TradeKind
 from tidebook.messages.units import MILLION, divide_up
-
-BASE: Final = 0
-QUOTE: Final = 1
-EXTERNAL: Final = 2
-"""Added to a slot, for wallet funds that only pass through."""
 
 NO_OPTIONS: Final = SpotOptions()
 
@@ -77,8 +73,7 @@ def _settle_side(
     ledger, funds = engine.ledger, order.funds
     account, fee_account = funds.account, engine.context.registry.fee_account
     paid, received = (cost, amount) if order.buys else (amount, cost)
-    token = BASE if order.buys else QUOTE
-    passing = funds.slot & EXTERNAL
+    fee_slot, external = BASE if order.buys else QUOTE, is_external(funds.slot)
 
     engine.touch(order)
     fee_before = order.fee
@@ -95,10 +90,10 @@ def _settle_side(
         router_fee, gas_fee = charges.router_fee(received, fee), charges.gas_fee
     net = received - fee - router_fee
     ledger.change(funds, -paid, 0)
-    ledger.credit(account, token + passing, net)
-    ledger.credit(fee_account, token, fee)
+    ledger.credit(account, base_slot(external) if order.buys else quote_slot(external), net)
+    ledger.credit(fee_account, fee_slot, fee)
     if charges is not None:
-        ledger.credit(charges.router, token, router_fee)
+        ledger.credit(charges.router, fee_slot, router_fee)
 
     base_change, quote_change = (net, -paid) if order.buys else (-paid, net)
     return MatchedOrder(

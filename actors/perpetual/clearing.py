@@ -6,7 +6,7 @@ from tidebook.actors.perpetual import funding
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.position import Position
 from tidebook.actors.perpetual.positions import Positions
-from tidebook.actors.states import FundingState, PerpetualState
+from tidebook.actors.states import FundingState, PerpetualState, Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import PerpetualSpec
 from tidebook.messages.orders import MatchedOrder, Side, Traded, TradeKind
@@ -131,7 +131,7 @@ class Clearing:
         fee = order.fee_for(contracts * price, rate)
         change = payout - margin - fee
         if may_deposit:
-            ledger.assume(funds, -change)
+            ledger.assume_funds(funds, -change)
         elif funds.free + order.locked + change < 0:
             return Code.INSUFFICIENT_FUNDS
 
@@ -187,7 +187,7 @@ class Clearing:
         share = 0
         if recipient is not None:
             share = fee * self.spec.relayer_share // MILLION
-            self._engine.ledger.credit(recipient, 0, share)
+            self._engine.ledger.credit(recipient, Slot(0), share)
         to_insurance = min(fee - share, max(self.spec.insurance_target - self.insurance, 0))
         self.add_insurance(to_insurance)
         self._undo.keep(self, "auction_pool")

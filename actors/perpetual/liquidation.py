@@ -6,6 +6,7 @@ from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.position import Position
 from tidebook.actors.perpetual.signed_orders import SignedOrders
+from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import MatchedOrder, Side, Traded, TradeKind
 from tidebook.messages.outcomes import Refusal
@@ -13,7 +14,7 @@ from tidebook.messages.perpetuals import PositionLiquidated, PositionVaporized
 from tidebook.messages.signed_orders import Liquidate, SignedOrder, Vaporize
 
 
-class Sale:
+class CloseOut:
     """The other side of a forced close, as far as it has got."""
 
     def __init__(self, position: Position, wanted: int, queue: DeleveragingQueue) -> None:
@@ -45,15 +46,15 @@ class Liquidations:
             queue = DeleveragingQueue(clearing)
             for position_id in sorted(clearing.positions.bankrupt):
                 if (position := clearing.position_by_id(position_id)) is not None:
-                    self._vaporize(Sale(position, position.contracts, queue), [])
+                    self._vaporize(CloseOut(position, position.contracts, queue), [])
             ratio, funding = clearing.spec.maintenance_margin, clearing.funding.cumulative
             for position_id in clearing.positions.below(ratio, clearing.index, funding):
                 position = clearing.position_by_id(position_id)
                 if position is not None and clearing.is_liquidatable(position):
-                    sale = Sale(position, position.contracts, queue)
+                    close_out = CloseOut(position, position.contracts, queue)
                     self._cancel_owners_orders(position)
-                    self._sell_to_book(sale, position.last_safe_index(0))
-                    self._finish_liquidation(sale, None)
+                    self._sell_to_book(close_out, position.last_safe_index(0))
+                    self._finish_liquidation(close_out, None)
         self._engine.fire_triggers()
 
     def by_caller(
@@ -66,38 +67,40 @@ class Liquidations:
         amount = position.contracts if command.amount is None else command.amount
         if amount == 0 or (amount < position.contracts and amount % self._engine.rules.lot):
             return Refusal(Code.AMOUNT_PRECISION)
-        sale = Sale(position, amount, DeleveragingQueue(clearing))
+        close_out = CloseOut(position, amount, DeleveragingQueue(clearing))
         if isinstance(command, Vaporize):
             if not position.bankrupt:
                 return Refusal(Code.NOT_LIQUIDATABLE, "The position is not bankrupt.")
-            return self._vaporize(sale, command.orders)
+            return self._vaporize(close_out, command.orders)
         if position.bankrupt or not clearing.is_liquidatable(position):
             return Refusal(Code.NOT_LIQUIDATABLE)
         self._cancel_owners_orders(position)
         if command.orders:
-            self._sell_to_signed(sale, command.orders, None)
+            self._sell_to_signed(close_out, command.orders, None)
         else:
-            self._sell_to_book(sale, clearing.index)
-        if sale.is_worse_than(clearing.index):
+            self._sell_to_book(close_out, clearing.index)
+        if close_out.is_worse_than(clearing.index):
             return Refusal(Code.WORSE_THAN_INDEX)
-        return self._finish_liquidation(sale, caller) or Refusal(Code.NO_LIQUIDITY)
+        return self._finish_liquidation(close_out, caller) or Refusal(Code.NO_LIQUIDITY)
 
-    def _finish_liquidation(self, sale: Sale, caller: bytes | None) -> PositionLiquidated | None:
+    def _finish_liquidation(
+        self, close_out: CloseOut, caller: bytes | None
+    ) -> PositionLiquidated | None:
         """The owner gets nothing. A caller gets half, rounded down, and insurance the rest."""
-        if sale.contracts == 0:
+        if close_out.contracts == 0:
             return None
-        position = sale.position
-        left, payout = position.closing(sale.contracts, sale.notional)
+        position = close_out.position
+        left, payout = position.closing(close_out.contracts, close_out.notional)
         to_caller = 0 if caller is None else payout // 2
-        self._engine.ledger.credit(caller or b"", 0, to_caller)
+        self._engine.ledger.credit(caller or b"", Slot(0), to_caller)
         self._clearing.add_insurance(payout - to_caller)
         self._clearing.store(left)
         event = PositionLiquidated(
             position.id,
             position.account,
             position.subaccount,
-            sale.contracts,
-            sale.notional,
+            close_out.contracts,
+            close_out.notional,
             payout - (position.margin - left.margin),
             caller,
             to_caller,
@@ -107,15 +110,15 @@ class Liquidations:
         self._engine.cancel_stranded()
         return event
 
-    def _vaporize(self, sale: Sale, orders: list[SignedOrder]) -> PositionVaporized:
+    def _vaporize(self, close_out: CloseOut, orders: list[SignedOrder]) -> PositionVaporized:
         """A caller's choice of orders can neither spend insurance's gain nor skip the book."""
-        position, index = sale.position, self._clearing.index
+        position, index = close_out.position, self._clearing.index
         self._cancel_owners_orders(position)
-        self._sell_to_signed(sale, orders, index)
-        self._sell_to_book(sale, index)
-        deleveraged = sale.left()
-        self._deleverage(sale)
-        event = self._write_off(position, sale.contracts, sale.notional, deleveraged)
+        self._sell_to_signed(close_out, orders, index)
+        self._sell_to_book(close_out, index)
+        deleveraged = close_out.left()
+        self._deleverage(close_out)
+        event = self._write_off(position, close_out.contracts, close_out.notional, deleveraged)
         self._engine.cancel_stranded()
         return event
 
@@ -134,11 +137,13 @@ class Liquidations:
 
     # Finding the other side.
 
-    def _sell_to_signed(self, sale: Sale, orders: list[SignedOrder], limit: int | None) -> None:
+    def _sell_to_signed(
+        self, close_out: CloseOut, orders: list[SignedOrder], limit: int | None
+    ) -> None:
         """Orders that cannot fill, or are beyond the limit, are passed over."""
-        position = sale.position
+        position = close_out.position
         for signed in orders:
-            if sale.left() == 0:
+            if close_out.left() == 0:
                 break
             offer = self._signed.offer(signed)
             maker = offer.order
@@ -148,53 +153,55 @@ class Liquidations:
                 continue
             if (maker.funds.account, maker.funds.slot) == (position.account, position.subaccount):
                 continue
-            trade = self._sell(sale, maker, min(offer.fillable, sale.left()))
+            trade = self._sell(close_out, maker, min(offer.fillable, close_out.left()))
             if isinstance(trade, Traded):
                 self._signed.record_fill(offer, maker, trade.id)
                 self._engine.cancel_stranded()
 
-    def _sell_to_book(self, sale: Sale, limit: int) -> None:
+    def _sell_to_book(self, close_out: CloseOut, limit: int) -> None:
         engine = self._engine
-        while sale.left() and (maker := engine.best_maker(sale.position.sign < 0, limit)):
-            trade = self._sell(sale, maker, min(sale.left(), self._clearing.most_fillable(maker)))
+        while close_out.left() and (maker := engine.best_maker(close_out.position.sign < 0, limit)):
+            trade = self._sell(
+                close_out, maker, min(close_out.left(), self._clearing.most_fillable(maker))
+            )
             if isinstance(trade, Traded):
                 engine.after_fill(maker)
             else:
                 engine.close(maker, "canceled", trade)
 
-    def _sell(self, sale: Sale, maker: MarginOrder, contracts: int) -> Traded | Code:
+    def _sell(self, close_out: CloseOut, maker: MarginOrder, contracts: int) -> Traded | Code:
         rate = self._engine.rules.maker_fee
         made = self._clearing.fill(maker, contracts, maker.price, rate, False)
         if isinstance(made, Code):
             return made
-        sale.queue.changed(self._clearing.position(maker.funds.account, maker.funds.slot))
-        return self._count(sale, made, contracts, maker.price, "liquidation")
+        close_out.queue.changed(self._clearing.position(maker.funds.account, maker.funds.slot))
+        return self._count(close_out, made, contracts, maker.price, "liquidation")
 
-    def _deleverage(self, sale: Sale) -> None:
+    def _deleverage(self, close_out: CloseOut) -> None:
         """Close at the index, with no fee, against the most profitable and leveraged first."""
         clearing, index = self._clearing, self._clearing.index
-        while sale.left():
-            other = sale.queue.pop(-sale.position.sign)
-            contracts, payout = min(sale.left(), other.contracts), 0
+        while close_out.left():
+            other = close_out.queue.pop(-close_out.position.sign)
+            contracts, payout = min(close_out.left(), other.contracts), 0
             if other.bankrupt:
                 self._cancel_owners_orders(other)
                 self._write_off(other, contracts, contracts * index, contracts)
             else:
                 left, payout = other.closing(contracts, contracts * index)
-                self._engine.ledger.credit(other.account, other.subaccount, payout)
+                self._engine.ledger.credit(other.account, Slot(other.subaccount), payout)
                 clearing.store(left)
-            sale.queue.changed(clearing.position_by_id(other.id))
+            close_out.queue.changed(clearing.position_by_id(other.id))
             change, done = -other.sign * contracts, contracts == other.contracts
             made = MatchedOrder(0, other.account, "", change, payout, 0, done)
-            self._count(sale, made, contracts, index, "deleverage")
+            self._count(close_out, made, contracts, index, "deleverage")
 
     def _count(
-        self, sale: Sale, made: MatchedOrder, contracts: int, price: int, kind: TradeKind
+        self, close_out: CloseOut, made: MatchedOrder, contracts: int, price: int, kind: TradeKind
     ) -> Traded:
-        position = sale.position
-        sale.contracts += contracts
-        sale.notional += contracts * price
-        done = sale.contracts == position.contracts
+        position = close_out.position
+        close_out.contracts += contracts
+        close_out.notional += contracts * price
+        done = close_out.contracts == position.contracts
         forced = MatchedOrder(0, position.account, "", -position.sign * contracts, 0, 0, done)
         side: Side = "sell" if position.sign > 0 else "buy"
         return self._clearing.report_trade(made, forced, contracts, price, side, kind)

@@ -1,7 +1,6 @@
 """How much margin an order needs, and how it is spread over the order's fills."""
 
-from tidebook.actors.book.balance import Balance
-from tidebook.actors.book.order import Order
+from tidebook.actors.book.order import Balance, Order
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import MarginOptions, OrderKind, PlaceOrder, SelfTradeMode
 from tidebook.messages.units import MILLION, divide_up

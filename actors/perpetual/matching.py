@@ -19,7 +19,7 @@ from tidebook.actors.perpetual.triggers import (
     is_triggered,
     trigger_is_valid,
 )
-from tidebook.actors.states import PerpetualState
+from tidebook.actors.states import PerpetualState, Slot
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
 from tidebook.messages.leverage import margin_at_leverage
@@ -47,7 +47,7 @@ class MarginEngine(Engine):
         if options.margin is not None and options.leverage is not None:
             return Refusal(Code.BAD_PARAMETER, "Give a margin or a leverage, not both.")
         clearing, now_ms = self.clearing, self.context.now_ms
-        funds = self.ledger.balance(slip.account, options.subaccount)
+        funds = self.ledger.balance(slip.account, Slot(options.subaccount))
         order = MarginOrder(order_id, terms, options, funds, slip.nonce, now_ms)
         if not order.reduce_only and not clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
@@ -76,7 +76,7 @@ class MarginEngine(Engine):
 
         self.context.begin()
         if waits:
-            self.ledger.assume(funds, self.funds_needed(order))
+            self.ledger.assume_funds(funds, self.funds_needed(order))
             return self.rest(order, "untriggered")
         return self._execute(order, limit, True)
 
@@ -89,7 +89,7 @@ class MarginEngine(Engine):
             if not isinstance(order, MarginOrder):
                 continue
             self.touch(order)
-            self._unindex(order)
+            self._untrack(order)
             self.orders.remove(order)
             self.unlock(order)
             limit, best = order.price, self.book.side(not order.buys).best()
@@ -121,7 +121,7 @@ class MarginEngine(Engine):
         return margin_order(maker) if maker and side.within(maker.price, limit) else None
 
     def after_fill(self, maker: MarginOrder) -> None:
-        self.carry_on(maker)
+        self.update_remainder(maker)
         self.cancel_stranded()
 
     # Matching.
@@ -141,7 +141,7 @@ class MarginEngine(Engine):
         elif stop is None and order.time_in_force == "IOC":
             stop = Code.NO_LIQUIDITY
         elif stop is None and may_deposit:
-            self.ledger.assume(order.funds, self.funds_needed(order))
+            self.ledger.assume_funds(order.funds, self.funds_needed(order))
         elif stop is None and order.funds.free < self.funds_needed(order):
             stop = Code.INSUFFICIENT_FUNDS
         if stop is None:
@@ -193,7 +193,7 @@ class MarginEngine(Engine):
             return Code.NO_POSITION
         if not trigger_is_valid(order, position):
             return Code.INVALID_TRIGGER_PRICE
-        if has_trigger(order) and order.funds.holder.open_orders >= self.rules.max_open_orders:
+        if has_trigger(order) and order.funds.owner.open_orders >= self.rules.max_open_orders:
             return Code.TOO_MANY_ORDERS
         return None
 
@@ -239,21 +239,21 @@ class MarginEngine(Engine):
     # The perpetual side of an order's life.
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
-        self.index(margin_order(order), status == "untriggered")
+        self.track(margin_order(order), status == "untriggered")
         return super().rest(order, status)
 
     def close(self, order: Order, status: Status, reason: Code | None) -> OrderChanged:
-        self._unindex(margin_order(order))
+        self._untrack(margin_order(order))
         return super().close(order, status, reason)
 
-    def index(self, order: MarginOrder, waits: bool) -> None:
+    def track(self, order: MarginOrder, waits: bool) -> None:
         self.by_subaccount.add(order)
         if waits:
             self.triggers.add(order)
         if order.reduce_only:
             self._reducers.add(order)
 
-    def _unindex(self, order: MarginOrder) -> None:
+    def _untrack(self, order: MarginOrder) -> None:
         self.by_subaccount.remove(order)
         if order.level is None:
             self.triggers.remove(order)
@@ -262,12 +262,12 @@ class MarginEngine(Engine):
 
     def funds_needed(self, order: Order) -> int:
         """The margin and the highest fee of what is left. A reduce-only order holds nothing."""
-        booked = margin_order(order)
-        if booked.reduce_only:
+        open_order = margin_order(order)
+        if open_order.reduce_only:
             return 0
-        notional = booked.remaining * (booked.price or booked.trigger_price)
-        margin = booked.margin_for(booked.filled, booked.remaining)
-        return margin + booked.fee_for(notional, booked.fee_cap)
+        notional = open_order.remaining * (open_order.price or open_order.trigger_price)
+        margin = open_order.margin_for(open_order.filled, open_order.remaining)
+        return margin + open_order.fee_for(notional, open_order.fee_cap)
 
     def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
         options = old.options if isinstance(old.options, MarginOptions) else NO_OPTIONS
@@ -283,19 +283,19 @@ class MarginEngine(Engine):
             options = replace(options, kind=kind, trigger_price=0)
         return replacing(old, command, options)
 
-    def token_of(self, slot: int) -> str:
+    def token_of(self, slot: Slot) -> str:
         return self.clearing.spec.collateral
 
-    def slot_of(self, token: str, subaccount: int) -> int | None:
-        return subaccount if token == self.clearing.spec.collateral else None
+    def slot_of(self, token: str, subaccount: int) -> Slot | None:
+        return Slot(subaccount) if token == self.clearing.spec.collateral else None
 
-    def subaccount_of(self, slot: int) -> int:
+    def subaccount_of(self, slot: Slot) -> int:
         return slot
 
-    def check_withdrawal(self, slot: int) -> Refusal | None:
+    def check_withdrawal(self, slot: Slot) -> Refusal | None:
         return None if self.clearing.is_fresh() else Refusal(Code.STALE_INDEX)
 
-    def deposited(self, account: bytes, slot: int) -> None:
+    def deposited(self, account: bytes, slot: Slot) -> None:
         if (account, slot) not in self.subaccounts:
             self.subaccounts.add((account, slot))
             self.context.events.append(SubaccountOpened(account, slot))

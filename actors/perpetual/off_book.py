@@ -5,6 +5,7 @@ from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.signed_orders import Offer, SignedOrders
 from tidebook.actors.perpetual.triggers import has_trigger
+from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.orders import MarginOptions, PlaceOrder, Side, Traded
@@ -20,7 +21,7 @@ from tidebook.messages.signed_orders import (
 
 
 class OffBook:
-    """Each method runs inside the desk's transaction, so a `Refusal` undoes all of it."""
+    """Each method runs inside the request's transaction, so a `Refusal` undoes all of it."""
 
     def __init__(self, engine: MarginEngine, signed: SignedOrders) -> None:
         self._engine = engine
@@ -129,7 +130,7 @@ class OffBook:
         engine = self._engine
         if amount == 0 or amount % engine.rules.lot:
             return Refusal(Code.AMOUNT_PRECISION)
-        funds = engine.ledger.balance(request.account, options.subaccount)
+        funds = engine.ledger.balance(request.account, Slot(options.subaccount))
         terms = PlaceOrder(side, "market", amount)
         return MarginOrder(0, terms, options, funds, request.nonce, engine.context.now_ms)
 

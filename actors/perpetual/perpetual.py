@@ -8,8 +8,9 @@ from tidebook.actors.actor import DONE
 from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import terms_of
-from tidebook.actors.market.market import Market, amended
+from tidebook.actors.market.market import EMPTY_MARKET, Market, amended
 from tidebook.actors.market.slip import Slip
+from tidebook.actors.oracle import first_stale_at_ms
 from tidebook.actors.perpetual import funding
 from tidebook.actors.perpetual.liquidation import Liquidations
 from tidebook.actors.perpetual.margin import MarginOrder
@@ -17,7 +18,7 @@ from tidebook.actors.perpetual.matching import NO_OPTIONS, MarginEngine, margin_
 from tidebook.actors.perpetual.off_book import OffBook
 from tidebook.actors.perpetual.position import Position
 from tidebook.actors.perpetual.signed_orders import SignedOrders
-from tidebook.actors.states import Followup, PerpetualState
+from tidebook.actors.states import Followup, FundingState, MarginOrderState, PerpetualState, Slot
 from tidebook.actors.timers import FUNDING, SIGNED_ORDER_EXPIRY, Timer
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codes import Code
@@ -57,24 +58,42 @@ from tidebook.messages.units import MILLION
 
 
 class Perpetual(Market):
+    @staticmethod
+    def first_state(context: Context, spec: PerpetualSpec) -> PerpetualState:
+        return PerpetualState(
+            spec=spec,
+            market=EMPTY_MARKET,
+            margin_orders=[],
+            index=spec.contract_price_rounded_down(spec.index_price),
+            stale_at_ms=first_stale_at_ms(context, spec),
+            insurance=spec.insurance,
+            auction_pool=0,
+            funding=FundingState(),
+            funding_due_ms=0,
+            next_position_id=1,
+            positions=[],
+            subaccounts=[],
+            signed=[],
+        )
+
     def __init__(self, context: Context, state: PerpetualState) -> None:
-        margins = MarginEngine(context, state)
-        super().__init__(margins)
-        self.margins = margins
-        self.clearing = margins.clearing
-        self.signed = SignedOrders(margins, state.signed)
-        self.off_book = OffBook(margins, self.signed)
-        self.liquidations = Liquidations(margins, self.signed)
+        margin_engine = MarginEngine(context, state)
+        super().__init__(margin_engine)
+        self.margin_engine = margin_engine
+        self.clearing = margin_engine.clearing
+        self.signed = SignedOrders(margin_engine, state.signed)
+        self.off_book = OffBook(margin_engine, self.signed)
+        self.liquidations = Liquidations(margin_engine, self.signed)
         self.funding_due_ms = 0
         self._schedule_funding(state.funding_due_ms)
         self.restore(state.market)
-        for order_id, size, fee_cap, stp in state.bookings:
-            order = margin_order(margins.orders.by_id[order_id])
-            order.size, order.fee_cap, order.stp = size, fee_cap, stp
-            margins.index(order, order.level is None)
+        for stored in state.margin_orders:
+            order = margin_order(margin_engine.orders.by_id[stored.order_id])
+            order.size, order.fee_cap, order.stp = stored.size, stored.fee_cap, stored.stp
+            margin_engine.track(order, order.level is None)
 
     def spec(self) -> PerpetualSpec:
-        return replace(self.clearing.spec, rules=self.margins.rules)
+        return replace(self.clearing.spec, rules=self.margin_engine.rules)
 
     # Commands.
 
@@ -86,9 +105,9 @@ class Perpetual(Market):
     def execute_own(self, request_id: bytes, request: Request) -> Reply | None:
         command, registry = request.command, self.context.registry
         if isinstance(command, AddMargin | RemoveMargin | FundInsurance | FillOrders | SweepOrders):
-            return self.desk.take(request_id, Slip(request))
+            return self.processor.submit(request_id, Slip(request))
         if isinstance(command, MatchOrders | Liquidate | Vaporize):
-            return self.desk.take(request_id, Slip(request))
+            return self.processor.submit(request_id, Slip(request))
         if isinstance(command, CancelSignedOrder):
             # Allowed in a pause, or the order could be filled the moment that it ends.
             refusal = registry.check_signer(request)
@@ -99,21 +118,21 @@ class Perpetual(Market):
             return registry.check_role(request, "admin") or self._collect(request.account)
         return self.unsupported(command)
 
-    def perform(self, request: Request) -> Reply:
+    def execute_in_transaction(self, request: Request) -> Reply:
         command, registry = request.command, self.context.registry
         if isinstance(command, FundInsurance):
             return registry.check_owner(request) or self._insure(request.account, command.amount)
         if isinstance(command, AddMargin | RemoveMargin):
             return registry.check_signer(request) or self._move_margin(request.account, command)
         makes_orders = not isinstance(command, Liquidate | Vaporize)
-        if refusal := self.desk.check(Slip(request), makes_orders):
+        if refusal := self.processor.check(Slip(request), makes_orders):
             return refusal
         reduces = isinstance(command, SweepOrders) and command.reduce_only
         if not reduces and not self.clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
         if isinstance(command, Liquidate | Vaporize):
             return self.liquidations.by_caller(request.account, command)
-        if self.margins.rules.post_only:
+        if self.margin_engine.rules.post_only:
             return Refusal(Code.POST_ONLY_MARKET)
         if isinstance(command, FillOrders):
             return self.off_book.fill(request, command)
@@ -124,7 +143,7 @@ class Perpetual(Market):
         return self.unsupported(command)
 
     def _move_margin(self, account: bytes, command: AddMargin | RemoveMargin) -> Reply:
-        clearing, ledger = self.clearing, self.margins.ledger
+        clearing, ledger = self.clearing, self.margin_engine.ledger
         position = clearing.position(account, command.subaccount)
         if command.amount == 0:
             return Refusal(Code.BAD_PARAMETER, "The amount must be positive.")
@@ -137,15 +156,15 @@ class Perpetual(Market):
             change = -change
             if code := self._check_removal(position.changed(margin=change)):
                 return Refusal(code)
-        funds = ledger.balance(account, command.subaccount)
-        ledger.assume(funds, change)
+        funds = ledger.balance(account, Slot(command.subaccount))
+        ledger.assume_funds(funds, change)
         ledger.change(funds, -change, 0)
         return clearing.store(position.changed(margin=change))
 
     def _check_removal(self, left: Position) -> Code | None:
         """Margin leaves only while a liquidation could follow. Profit counts as zero."""
         index, ratio = self.clearing.index, self.clearing.spec.initial_margin
-        if self.margins.is_halted():
+        if self.margin_engine.is_halted():
             return Code.MARKET_PAUSED
         if not self.clearing.is_fresh():
             return Code.STALE_INDEX
@@ -158,9 +177,9 @@ class Perpetual(Market):
     def _insure(self, account: bytes, amount: int) -> Reply:
         if amount == 0:
             return Refusal(Code.BAD_PARAMETER, "The amount must be positive.")
-        ledger = self.margins.ledger
-        ledger.assume(ledger.balance(account, 0), amount)
-        ledger.credit(account, 0, -amount)
+        ledger = self.margin_engine.ledger
+        ledger.assume_funds(ledger.balance(account, Slot(0)), amount)
+        ledger.credit(account, Slot(0), -amount)
         self.clearing.add_insurance(amount)
         event = InsuranceFunded(account, amount)
         self.context.events.append(event)
@@ -168,7 +187,7 @@ class Perpetual(Market):
 
     def _collect(self, account: bytes) -> AuctionPoolCollected:
         event = AuctionPoolCollected(account, self.clearing.auction_pool)
-        self.margins.ledger.credit(account, 0, event.amount)
+        self.margin_engine.ledger.credit(account, Slot(0), event.amount)
         self.clearing.auction_pool = 0
         self.context.events.append(event)
         return event
@@ -182,7 +201,7 @@ class Perpetual(Market):
 
     # The index and time.
 
-    def obey(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
         clearing = self.clearing
         if isinstance(instruction, StartMarket):
             self.context.events.append(MarketOpened(instruction.spec))
@@ -266,6 +285,9 @@ class Perpetual(Market):
             funding.epoch_end_ms(now_ms, interval_s),
         )
 
+    def has_funds_of(self, account: bytes) -> bool:
+        return bool(self.clearing.positions.of(account)) or super().has_funds_of(account)
+
     def margin_in_positions(self, account: bytes) -> int:
         cumulative = self.clearing.funding.cumulative
         return sum(p.settled(cumulative).margin for p in self.clearing.positions.of(account))
@@ -292,18 +314,18 @@ class Perpetual(Market):
 
     # State.
 
-    def revive(self, report: OrderChanged, nonce: int) -> Order:
+    def restore_order(self, report: OrderChanged, nonce: int) -> Order:
         options = report.options if isinstance(report.options, MarginOptions) else NO_OPTIONS
-        funds = self.margins.ledger.balance(report.account, options.subaccount)
+        funds = self.margin_engine.ledger.balance(report.account, Slot(options.subaccount))
         return MarginOrder(report.id, terms_of(report), options, funds, nonce, report.created_at_ms)
 
     def body(self) -> PerpetualState:
-        clearing, by_id = self.clearing, self.margins.orders.by_id
+        clearing, by_id = self.clearing, self.margin_engine.orders.by_id
         orders = [margin_order(by_id[order_id]) for order_id in sorted(by_id)]
         return PerpetualState(
             self.spec(),
             self.market_state(),
-            [(order.id, order.size, order.fee_cap, order.stp) for order in orders],
+            [MarginOrderState(order.id, order.size, order.fee_cap, order.stp) for order in orders],
             clearing.index,
             clearing.stale_at_ms,
             clearing.insurance,
@@ -312,6 +334,6 @@ class Perpetual(Market):
             self.funding_due_ms,
             clearing.positions.next_id,
             [position.state() for position in clearing.positions.by_id.values()],
-            sorted(self.margins.subaccounts),
+            sorted(self.margin_engine.subaccounts),
             [(digest, self.signed.progress[digest]) for digest in sorted(self.signed.progress)],
         )

@@ -2,11 +2,11 @@
 
 from msgspec.structs import replace
 
-from tidebook.actors.book.balance import Balance
+from tidebook.actors.book.order import Balance
 from tidebook.actors.perpetual.margin import CLOSING_KINDS, MarginOrder
 from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.triggers import is_triggered, trigger_is_valid
-from tidebook.actors.states import SignedProgress
+from tidebook.actors.states import SignedProgress, Slot
 from tidebook.actors.timers import SIGNED_ORDER_EXPIRY
 from tidebook.messages.codec import Decoder, Malformed
 from tidebook.messages.codes import Code
@@ -175,8 +175,8 @@ class SignedOrders:
             fee_recipient=terms.fee_recipient,
         )
         place = PlaceOrder(terms.side, "limit", terms.amount, terms.price or index)
-        held = self._engine.ledger.balances_of(terms.account).get(terms.subaccount)
-        funds = held or Balance(terms.account, terms.subaccount)
+        held = self._engine.ledger.balances_of(terms.account).get(Slot(terms.subaccount))
+        funds = held or Balance(terms.account, Slot(terms.subaccount))
         order = MarginOrder(0, place, options, funds, terms.nonce, self._context.now_ms)
         order.expires_at_ms = terms.expires_at_ms
         order.filled, order.fee_millionths = progress.filled, progress.fee_millionths

@@ -39,12 +39,12 @@ class Section:
 
 
 class Document:
-    def __init__(self, path: FilePath) -> None:
+    def __init__(self, path: FilePath, if_empty: str = "Add a [[token]] to begin with.") -> None:
         self._path = os.fspath(path)
         text = read_text(path, MAX_CONFIG_BYTES).translate(_TYPOGRAPHY)
         self._parsed = self._parse(text)
         if not self._parsed:
-            raise _error(self._path, None, "The file sets nothing. Add a [[token]] to begin with.")
+            raise _error(self._path, None, f"The file sets nothing. {if_empty}")
         self._headers: dict[str, list[tuple[int, dict[str, int]]]] = {}
         self._top_lines: dict[str, int] = {}
         self._locate(text)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from tidebook.actors.states import ACTOR_STATE
+from tidebook.actors.kinds import ACTOR_STATE
 from tidebook.messages.codec import Malformed
 from tidebook.messages.freshness import ReplayState
 from tidebook.node.audit.forgeries import Forgeries

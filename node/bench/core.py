@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from tidebook.actors.actor import Actor
 from tidebook.actors.market.market import EMPTY_MARKET
+from tidebook.actors.pair.slots import BASE, QUOTE
 from tidebook.actors.spawn import restore
-from tidebook.actors.states import ActorState, MailState, PairState
+from tidebook.actors.states import ActorState, BalanceState, MailState, PairState
 from tidebook.messages import addresses
 from tidebook.messages.catalog import Command
 from tidebook.messages.codec import encode
@@ -24,9 +25,8 @@ _BATCH: Final = 256
 
 
 def funded_pair(spec: PairSpec, funds: Mapping[str, int]) -> Actor:
-    balances = [
-        (TRADER, slot, funds[token], 0) for slot, token in enumerate((spec.base, spec.quote))
-    ]
+    slots = {spec.base: BASE, spec.quote: QUOTE}
+    balances = [BalanceState(TRADER, slot, funds[token], 0) for token, slot in slots.items()]
     registry = RegistryState(bytes(32), True, _FEE_ACCOUNT, [], [], [], [])
     body = PairState(spec, replace(EMPTY_MARKET, balances=balances), 0, False)
     address, now_ms = addresses.market(spec.symbol), 1_800_000_000_000

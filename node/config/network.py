@@ -15,7 +15,7 @@ from tidebook.messages import limits, market_config
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.keys import DEV_ACCOUNTS, DEV_ADMIN, Key
 from tidebook.messages.letters import Genesis
-from tidebook.messages.markets import PairSpec, PerpetualSpec
+from tidebook.messages.markets import MarketSpec, PairSpec
 from tidebook.messages.text.numbers import is_number, read_number
 from tidebook.messages.text.toml import Document, Section
 from tidebook.messages.text.wording import shown, suggestion
@@ -40,7 +40,7 @@ class TokenConfig:
 class Config:
     dev: bool
     tokens: list[TokenConfig]
-    markets: list[PairSpec | PerpetualSpec]
+    markets: list[MarketSpec]
 
     def genesis(self, network_id: bytes, nodes: int, admin: bytes | None = None) -> Genesis:
         """`admin` also mints every token. Only a development network has a default for it."""
@@ -114,10 +114,10 @@ def _read_token(section: Section, dev: bool) -> TokenConfig:
 
 def _read_markets(
     pairs: list[Section], perpetuals: list[Section], tokens: list[TokenConfig]
-) -> list[PairSpec | PerpetualSpec]:
+) -> list[MarketSpec]:
     decimals = {token.symbol: token.decimals for token in tokens}
     supply = {token.symbol: token.dev_balance * DEV_ACCOUNTS for token in tokens}
-    markets: dict[str, PairSpec | PerpetualSpec] = {}
+    markets: dict[str, MarketSpec] = {}
     for sections, perpetual in ((pairs, False), (perpetuals, True)):
         for section in sections:
             spec = _read_market(section, decimals, perpetual)
@@ -137,9 +137,7 @@ def _read_markets(
     return list(markets.values())
 
 
-def _read_market(
-    section: Section, decimals: Mapping[str, int], perpetual: bool
-) -> PairSpec | PerpetualSpec:
+def _read_market(section: Section, decimals: Mapping[str, int], perpetual: bool) -> MarketSpec:
     _require(section, "symbol")
     values = _values(section)
     symbol = values.pop("symbol")

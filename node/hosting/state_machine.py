@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Final, NamedTuple, TypeAlias
 
 from tidebook.actors.actor import FAULT, Actor, Output
+from tidebook.actors.kinds import ACTOR_STATE
 from tidebook.actors.spawn import restore, spawn
-from tidebook.actors.states import ACTOR_STATE
 from tidebook.messages.catalog import EVENTS, REPLY, Reply
 from tidebook.messages.codec import Malformed, encode
 from tidebook.messages.envelope import REQUEST, Request, request_hash

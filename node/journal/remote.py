@@ -23,7 +23,7 @@ class RemoteArchive:
 
     def addresses(self) -> list[str]:
         listed = _answer(self._ask, addresses.FACTORY, GetListings(), Listings).listings
-        return [addresses.FACTORY, addresses.ORACLE, *(listing.address for listing in listed)]
+        return [*addresses.FIXED_ACTORS, *(listing.address for listing in listed)]
 
     def reader(self, address: str) -> "RemoteReader":
         return RemoteReader(self._ask, address)

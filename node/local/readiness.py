@@ -39,7 +39,7 @@ def _problem_seen_by(client: Client, running: set[int], whole: bool) -> str | No
         # Where two nodes report an actor, the one that runs it counts.
         actors = sorted((a for node in nodes for a in node.actors), key=lambda a: not a.problem)
         problems = {actor.address: actor.problem for actor in actors}
-        needed = [addresses.FACTORY, addresses.ORACLE] if whole else list(problems)
+        needed = list(addresses.FIXED_ACTORS if whole else problems)
         if whole and problems.get(addresses.FACTORY) == "":
             listed = client.send(Prepared(addresses.FACTORY, GetListings(), patient=False))
             if not isinstance(listed, Listings):

@@ -94,7 +94,7 @@ def read_network_file(folder: Path, genesis_file: GenesisFile) -> NetworkFile:
     if not (folder / FILE_NAME).exists():
         message = f"{folder} has no {FILE_NAME}. `tidebook init` writes one."
         raise TidebookError("NO_NETWORK", message)
-    document = Document(folder / FILE_NAME)
+    document = Document(folder / FILE_NAME, if_empty="Copy it from another machine of the network.")
     top, genesis = document.top(("node", "nats", "limits")), genesis_file.genesis
     if (version := top.values.get("version")) != VERSION:
         problem = f"This release reads version = {VERSION}, and the file has {version!r}."

@@ -14,14 +14,12 @@ HEARTBEAT_S: Final = 0.25
 SILENCE_S: Final = 2.0
 """After this long without a word, a peer counts as down."""
 
-_FOUNDERS: Final = {addresses.FACTORY: 0, addresses.ORACLE: 0}
-
 
 class Directory:
     def __init__(self, node: int, nodes: int) -> None:
         self._node = node
         self._nodes = nodes
-        self.placement = dict(_FOUNDERS)
+        self.placement = dict.fromkeys(addresses.FIXED_ACTORS, 0)
         self.complete = False
         """Whether the Factory's list has been heard."""
         self._heard_at: dict[int, float] = {}

@@ -2,8 +2,7 @@ from random import Random
 
 import pytest
 
-from tidebook.actors.book.balance import Balance
-from tidebook.actors.book.order import Order
+from tidebook.actors.book.order import Balance, Order
 from tidebook.actors.book.side import SPARE_LEVELS, Book, resize
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.undo import UndoLog

@@ -102,7 +102,10 @@ def test_a_market_draws_under_an_allowance_and_pays_no_more_than_it_holds(venue)
     venue.send(ALICE, USD, Approve(spender, 50))
     venue.send(ALICE, venue.market, Deposit("USD", 40))
     assert venue.ask(USD, GetWallet(ALICE, spender)) == Wallet(60, 10)
-    assert told(venue.actors[USD].obey(venue.market, Pay(BOB, 41))) == "refused INSUFFICIENT_FUNDS"
+    assert (
+        told(venue.actors[USD].apply_instruction(venue.market, Pay(BOB, 41)))
+        == "refused INSUFFICIENT_FUNDS"
+    )
     venue.send(ALICE, venue.market, Withdraw("USD"))
     moves = [Transferred(ALICE, spender, 40), Transferred(spender, ALICE, 40)]
     assert venue.take_events(USD)[1:] == moves

@@ -9,7 +9,7 @@ from tests.node.runners import ETH, MARKET, USD, Bench
 from tests.simulation.storage import MemoryArchive
 from tidebook.actors.conservation import deliver_all, find_faults
 from tidebook.actors.ftoken import FToken
-from tidebook.actors.states import ACTOR_STATE
+from tidebook.actors.kinds import ACTOR_STATE
 from tidebook.messages import addresses
 from tidebook.messages.addresses import FACTORY, ORACLE
 from tidebook.messages.codec import encode
@@ -123,8 +123,8 @@ def swap_wallets(body):
 
 
 def raise_a_balance(body):
-    (account, slot, free, locked), *others = body.market.balances
-    balances = [(account, slot, free + 1, locked), *others]
+    first, *others = body.market.balances
+    balances = [replace(first, free=first.free + 1), *others]
     return replace(body, market=replace(body.market, balances=balances))
 
 

@@ -362,3 +362,10 @@ def test_a_mistake_in_the_network_file_is_named(tmp_path, old, new, complaint):
     edit(tmp_path, old, new)
     with pytest.raises(TidebookError, match=f"network.toml.*{complaint}"):
         load_node(tmp_path, None, False)
+
+
+def test_an_empty_network_file_is_not_taken_for_a_config(tmp_path):
+    run("init", "--data", tmp_path)
+    (tmp_path / "network.toml").write_text("")
+    with pytest.raises(TidebookError, match="Copy it from another machine"):
+        load_node(tmp_path, None, expose=False)

@@ -9,8 +9,8 @@ from tests.node.runners import ETH, MARKET, USD, Bench
 from tests.simulation.storage import Disk, MemoryJournal
 from tests.simulation.world import World
 from tidebook.actors.ftoken import FToken
-from tidebook.actors.market.desk import Desk
 from tidebook.actors.market.market import Market
+from tidebook.actors.market.processor import RequestProcessor
 from tidebook.actors.participants import is_participant
 from tidebook.messages.addresses import FACTORY
 from tidebook.messages.codec import encode
@@ -212,7 +212,7 @@ def test_a_poison_request_is_refused_and_its_batch_goes_on(bench, monkeypatch):
 
 
 def test_a_poison_pull_refuses_the_deposit(bench, monkeypatch):
-    poison(monkeypatch, FToken, "obey", lambda _, letter: isinstance(letter, Pull))
+    poison(monkeypatch, FToken, "apply_instruction", lambda _, letter: isinstance(letter, Pull))
     assert isinstance(bench.send(ALICE, MARKET, Deposit("USD", 10)), Refusal)
     bench.restart(USD)
     assert (bench.wallet(ALICE), bench.free(ALICE), bench.faults()) == (1_000, 0, [])
@@ -220,7 +220,7 @@ def test_a_poison_pull_refuses_the_deposit(bench, monkeypatch):
 
 def test_a_poison_payment_refuses_the_withdrawal_and_credits_it_back(bench, monkeypatch):
     bench.send(ALICE, MARKET, Deposit("USD", 10))
-    poison(monkeypatch, FToken, "obey", lambda _, letter: isinstance(letter, Pay))
+    poison(monkeypatch, FToken, "apply_instruction", lambda _, letter: isinstance(letter, Pay))
     assert bench.send(ALICE, MARKET, Withdraw("USD")) == FAULT
     bench.restart(USD)
     assert (bench.wallet(ALICE), bench.free(ALICE), bench.faults()) == (990, 10, [])
@@ -230,7 +230,7 @@ def test_an_order_that_raises_once_its_deposit_has_come_leaves_the_funds_free(be
     request = bench.request(ALICE, MARKET, PlaceOrder("buy", "limit", 2, 100))
     bench.held.add(USD)
     bench.step(MARKET, request)
-    poison(monkeypatch, Desk, "_attempt_again")
+    poison(monkeypatch, RequestProcessor, "_attempt_again")
     bench.release()
     assert bench.answers[request.ticket] == FAULT
     monkeypatch.undo()
@@ -243,7 +243,7 @@ def test_a_withdrawal_that_raises_behind_a_deposit_is_refused(bench, monkeypatch
     withdrawal = bench.request(ALICE, MARKET, Withdraw("USD"))
     bench.held.add(USD)
     bench.step(MARKET, deposit, withdrawal)
-    poison(monkeypatch, Desk, "_withdraw")
+    poison(monkeypatch, RequestProcessor, "_withdraw")
     bench.release()
     assert bench.answers[withdrawal.ticket] == FAULT
     assert (bench.wallet(ALICE), bench.free(ALICE), bench.faults()) == (990, 10, [])

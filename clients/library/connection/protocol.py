@@ -27,7 +27,6 @@ _OVERDUE_CALLS: Final = 64
 _BACK_OFF_S: Final = 0.1
 _LAST_SEND_S: Final = 0.25
 """No retry goes out this close to the deadline, where it could only add doubt."""
-_ALWAYS_THERE: Final = (addresses.FACTORY, addresses.ORACLE)
 _UNSTORED: Final = Decoder[UnstoredRefusal](UnstoredRefusal)
 
 CallResult: TypeAlias = Reply | OutcomeUnknown
@@ -173,7 +172,7 @@ class Protocol:
         if down and not call.patient:
             return OutcomeUnknown(call, refusal.detail) if in_doubt else refusal
         # A node that has been cut off may not have heard of a new token or market.
-        unheard_of = code is Code.UNKNOWN_SYMBOL and call.target not in _ALWAYS_THERE
+        unheard_of = code is Code.UNKNOWN_SYMBOL and call.target not in addresses.FIXED_ACTORS
         if not (down or (in_doubt and (code is Code.BUSY or unheard_of))):
             return refusal
         pending.refusal, pending.held = refusal, True

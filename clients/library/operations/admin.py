@@ -35,9 +35,8 @@ from tidebook.messages.markets import (
     AuctionMode,
     MarketConfigured,
     MarketInfo,
+    MarketSpec,
     MassCancel,
-    PairSpec,
-    PerpetualSpec,
 )
 from tidebook.messages.orders import BookName, OrderChanged, Results, Side
 from tidebook.messages.tokens import TokenSpec
@@ -257,7 +256,7 @@ def advance_time(session: Session, seconds: Number) -> Steps[None]:
     yield from session.do(addresses.FACTORY, factory.AdvanceTime(milliseconds(seconds, "time")))
 
 
-def _read_back(session: Session, spec: PairSpec | PerpetualSpec) -> Steps[Market]:
+def _read_back(session: Session, spec: MarketSpec) -> Steps[Market]:
     """The command has acted, so a read that fails must not pass for its refusal."""
     try:
         return (yield from session.market(spec.symbol, refresh=True))

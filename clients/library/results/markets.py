@@ -10,7 +10,7 @@ from tidebook.clients.library.arguments import word
 from tidebook.clients.library.errors import Rejected
 from tidebook.messages import addresses, limits
 from tidebook.messages.codes import Code
-from tidebook.messages.markets import MarketInfo, PairSpec, PerpetualSpec
+from tidebook.messages.markets import MarketInfo, MarketSpec, PairSpec
 from tidebook.messages.units import (
     INDEX_DECIMALS,
     RATE_DECIMALS,
@@ -80,7 +80,7 @@ class Market:
 
     def __init__(self, info: MarketInfo) -> None:
         spec = info.spec
-        self.spec: PairSpec | PerpetualSpec = spec
+        self.spec: MarketSpec = spec
         self.symbol = spec.symbol
         self.address = addresses.market(spec.symbol)
         self.type: Literal["spot", "perpetual"]

@@ -4,15 +4,14 @@ from collections.abc import Callable
 from typing import cast
 
 from tidebook.actors.actor import FAULT
-from tidebook.actors.book.balance import Balance
-from tidebook.actors.book.order import Order
+from tidebook.actors.book.order import Balance, Order
 from tidebook.actors.market.custody import Custody
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result, cancel, makes_order, run_entry
-from tidebook.actors.market.parking import Parked, Parking
+from tidebook.actors.market.pending import PendingRequest, PendingRequests
 from tidebook.actors.market.slip import Slip
 from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, REFUSAL
-from tidebook.actors.states import CreditDeposit
+from tidebook.actors.states import CreditDeposit, Slot
 from tidebook.messages import limits
 from tidebook.messages.catalog import Command, Reply
 from tidebook.messages.codes import Code
@@ -32,24 +31,24 @@ from tidebook.messages.orders import (
 from tidebook.messages.outcomes import Refusal
 
 
-class Desk:
-    """`perform` runs the market's own commands that may need a deposit, and are not orders."""
+class RequestProcessor:
+    """`execute_in_transaction` runs those commands that may need a deposit and are not orders."""
 
-    def __init__(self, engine: Engine, perform: Callable[[Request], Reply]) -> None:
+    def __init__(self, engine: Engine, execute_in_transaction: Callable[[Request], Reply]) -> None:
         self._engine = engine
-        self._perform = perform
+        self._execute_in_transaction = execute_in_transaction
         self._context = engine.context
         self._ledger = engine.ledger
         self._undo = engine.undo
-        self.parking = Parking(engine.context)
+        self.pending_requests = PendingRequests(engine.context)
         self.custody = Custody(engine)
         self.next_order_id = 1
 
-    def take(self, request_id: bytes, slip: Slip) -> Reply | None:
+    def submit(self, request_id: bytes, slip: Slip) -> Reply | None:
         """None if the reply comes later."""
         request, account, command = slip.request, slip.account, slip.command
-        if self.parking.queues and account in self.parking.queues:
-            return self._take_behind_others(request_id, request)
+        if self.pending_requests.queues and account in self.pending_requests.queues:
+            return self._queue_behind_others(request_id, request)
         engine = self._engine
         if engine.bounds:
             engine.bounds = {}
@@ -69,10 +68,10 @@ class Desk:
             return self._withdraw(request_id, request, command)
         else:
             new_orders, reply = _new_orders(command), self._attempt(request, None)
-        if self._undo.active and (shortfall := self._conclude(reply)):
-            parked = self._park(request_id, request)
-            parked.bounds, engine.bounds = engine.bounds, {}
-            self._ask_for(parked, shortfall)
+        if self._undo.active and (shortfall := self._commit_or_roll_back(reply)):
+            pending = self._enqueue(request_id, request)
+            pending.bounds, engine.bounds = engine.bounds, {}
+            self._request_deposit(pending, shortfall)
             self._ledger.forget_if_empty(account)
             return None
         if self._ledger.has_newcomer:
@@ -84,14 +83,17 @@ class Desk:
 
     def deposit_ended(self, deposit: CreditDeposit, refusal: Refusal | None, faulty: bool) -> None:
         account = deposit.account
-        waiting = self.parking.queues[account][0]
-        waiting.awaited -= 1
+        pending = self.pending_requests.queues[account][0]
+        pending.awaited -= 1
         if refusal is None:
             self.custody.credit(account, deposit.slot, deposit.amount)
         else:
-            waiting.refusal = refusal.detail
-        while account in self.parking.queues and not self.parking.queues[account][0].awaited:
-            self._resume(self.parking.queues[account][0], faulty)
+            pending.refusal = refusal.detail
+        while (
+            account in self.pending_requests.queues
+            and not self.pending_requests.queues[account][0].awaited
+        ):
+            self._resume(self.pending_requests.queues[account][0], faulty)
         self._ledger.forget_if_empty(account)
 
     def cancel_all(
@@ -102,13 +104,13 @@ class Desk:
         for order in self._engine.orders.of(account):
             if below_nonce is None or order.nonce < below_nonce:
                 closed.append(self._engine.close(order, "canceled", reason))
-        for parked, pending in self.parking.pending(account):
-            if below_nonce is None or parked.request.nonce < below_nonce:
-                closed.append(self.parking.close(parked, pending, "canceled", reason))
+        for pending, report in self.pending_requests.orders_of(account):
+            if below_nonce is None or pending.request.nonce < below_nonce:
+                closed.append(self.pending_requests.close(pending, report, "canceled", reason))
         return closed
 
     def check(self, slip: Slip, orders: bool) -> Refusal | None:
-        """What reverts a request before it starts. `orders` says whether it makes new orders."""
+        """What refuses a request before it starts. `orders` says whether it makes new orders."""
         registry = self._context.registry
         if slip.signer is not None and (refusal := registry.check_signer(slip.request)):
             return refusal
@@ -127,37 +129,37 @@ class Desk:
 
     # Running a request.
 
-    def _attempt(self, request: Request, parked: Parked | None) -> Reply:
-        """Run the request, on assumed funds if need be. `_conclude` keeps or undoes it."""
+    def _attempt(self, request: Request, pending: PendingRequest | None) -> Reply:
+        """Run the request, on assumed funds if need be. `_commit_or_roll_back` must follow."""
         command = request.command
         self._context.begin()
         if isinstance(command, Deposit):
             return self._deposit(request, command)
         entries = _entries_of(command)
         if not entries:
-            return self._perform(request)
-        results = self._run_entries(Slip(request), entries, parked)
+            return self._execute_in_transaction(request)
+        results = self._run_entries(Slip(request), entries, pending)
         if isinstance(results, Refusal):
             return results
         return Results(results) if isinstance(command, Batch) else results[0]
 
     def _run_entries(
-        self, slip: Slip, entries: list[Entry], parked: Parked | None
+        self, slip: Slip, entries: list[Entry], pending: PendingRequest | None
     ) -> list[Result] | Refusal:
         if refusal := self.check(slip, _new_orders(slip.command) > 0):
             return refusal
-        order_id = self.next_order_id if parked is None else parked.first_order_id
+        order_id = self.next_order_id if pending is None else pending.first_order_id
         results: list[Result] = []
         for entry in entries:
             is_new = makes_order(entry)
-            pending = parked.orders.get(order_id) if parked is not None and is_new else None
-            if pending is None or pending.status == "pending":
+            report = pending.orders.get(order_id) if pending is not None and is_new else None
+            if report is None or report.status == "pending":
                 result = run_entry(self._engine, slip, entry, order_id)
                 if type(result) is REFUSAL:
                     return result
                 results.append(cast(Result, result))
             else:
-                results.append(pending)
+                results.append(report)
                 if isinstance(entry, ReplaceOrder):
                     self._cancel_replaced(slip.account, entry)
             order_id += is_new
@@ -176,7 +178,7 @@ class Desk:
             if isinstance(slot, Refusal):
                 return slot
             balance = self._ledger.balance(request.account, slot)
-            self._ledger.assume(balance, balance.free + command.amount)
+            self._ledger.assume_funds(balance, balance.free + command.amount)
         return Deposited(request.account, command.token, command.amount, command.subaccount)
 
     def _withdraw(self, request_id: bytes, request: Request, command: Withdraw) -> Reply | None:
@@ -185,7 +187,7 @@ class Desk:
         self._ledger.forget_if_empty(request.account)
         return reply
 
-    def _conclude(self, reply: Reply) -> list[tuple[int, int]]:
+    def _commit_or_roll_back(self, reply: Reply) -> list[tuple[Slot, int]]:
         """Keep an attempt that succeeded on real funds. Returns the (slot, amount) it lacked."""
         shortfall = sorted(self._ledger.shortfall.items())
         if shortfall or isinstance(reply, Refusal):
@@ -195,7 +197,7 @@ class Desk:
 
     # Waiting.
 
-    def _take_behind_others(self, request_id: bytes, request: Request) -> Reply | None:
+    def _queue_behind_others(self, request_id: bytes, request: Request) -> Reply | None:
         command = request.command
         if only_cancels(command):
             if refusal := self.check(Slip(request), False):
@@ -206,39 +208,42 @@ class Desk:
         # Checked now as well, or anyone could fill the account's queue and report orders in it.
         if refusal := self._context.registry.check_signer(request):
             return refusal
-        if len(self.parking.queues[request.account]) >= limits.MAX_PARKED_REQUESTS:
+        if len(self.pending_requests.queues[request.account]) >= limits.MAX_PARKED_REQUESTS:
             return Refusal(Code.BUSY, "Too many of the account's requests wait for a deposit.")
-        self._park(request_id, request)
+        self._enqueue(request_id, request)
         return None
 
     def _cancel_at_once(self, account: bytes, entry: CancelOrder) -> Result:
         """A client id reaches every order that bears it: the open one and its successors."""
-        if found := self.parking.named(account, entry.order):
+        if found := self.pending_requests.named(account, entry.order):
             if (order := self._engine.orders.find(account, entry.order)) is not None:
                 self._engine.close(order, "canceled", None)
-            closed = [self.parking.close(parked, old, "canceled", None) for parked, old in found]
+            closed = [
+                self.pending_requests.close(pending, old, "canceled", None)
+                for pending, old in found
+            ]
             return closed[-1]
         return cancel(self._engine, account, entry)
 
-    def _park(self, request_id: bytes, request: Request) -> Parked:
-        parked = Parked(request_id, request, self.next_order_id)
-        self.parking.add(parked)
+    def _enqueue(self, request_id: bytes, request: Request) -> PendingRequest:
+        pending = PendingRequest(request_id, request, self.next_order_id)
+        self.pending_requests.add(pending)
         for entry in _entries_of(request.command):
             if not makes_order(entry):
                 continue
             if (terms := self._terms_in(request, entry)) is not None:
-                funds = Balance(request.account, 0)
+                funds = Balance(request.account, Slot(0))
                 order = Order(self.next_order_id, terms, funds, request.nonce, self._context.now_ms)
-                self.parking.announce(parked, self._engine.emit(order, "pending", None))
+                self.pending_requests.add_report(pending, self._engine.emit(order, "pending", None))
             self.next_order_id += 1
-        return parked
+        return pending
 
     def _terms_in(self, request: Request, entry: Entry) -> PlaceOrder | None:
         """None for the replacement of an order that the account does not have."""
         if not isinstance(entry, ReplaceOrder):
             return entry if isinstance(entry, PlaceOrder) else None
         old: OrderChanged | None = None
-        if (found := self.parking.find(request.account, entry.order)) is not None:
+        if (found := self.pending_requests.find(request.account, entry.order)) is not None:
             old = found[1]
         elif (order := self._engine.orders.find(request.account, entry.order)) is not None:
             old = order.report(order.open_status(), None, None)
@@ -246,49 +251,49 @@ class Desk:
             return None
         return self._engine.replacement(Slip(request), old, entry)
 
-    def _ask_for(self, parked: Parked, shortfall: list[tuple[int, int]]) -> None:
-        parked.deposits += 1
-        parked.awaited = len(shortfall)
+    def _request_deposit(self, pending: PendingRequest, shortfall: list[tuple[Slot, int]]) -> None:
+        pending.deposits += 1
+        pending.awaited = len(shortfall)
         for slot, amount in shortfall:
-            self.custody.pull(parked.request.account, slot, amount)
+            self.custody.pull(pending.request.account, slot, amount)
 
-    def _resume(self, parked: Parked, faulty: bool) -> None:
+    def _resume(self, pending: PendingRequest, faulty: bool) -> None:
         """Run the request at the head of its queue. It leaves unless it asks for a deposit."""
-        request = parked.request
+        request = pending.request
         reply: Reply | None = FAULT
         if not faulty and isinstance(request.command, Withdraw):
-            reply = self._withdraw(parked.request_id, request, request.command)
-        elif not faulty and (reply := self._attempt_again(parked)) is None:
+            reply = self._withdraw(pending.request_id, request, request.command)
+        elif not faulty and (reply := self._attempt_again(pending)) is None:
             return
-        self.parking.pop(request.account)
+        self.pending_requests.pop(request.account)
         if reply is not None:
-            self._close_unplaced(parked, reply)
-            reply = self.custody.pay_back(parked.request_id, request.account, reply)
+            self._close_unplaced(pending, reply)
+            reply = self.custody.pay_back(pending.request_id, request.account, reply)
         if reply is not None:
-            self._context.replies.append((parked.request_id, reply))
+            self._context.replies.append((pending.request_id, reply))
 
-    def _attempt_again(self, parked: Parked) -> Reply | None:
+    def _attempt_again(self, pending: PendingRequest) -> Reply | None:
         engine = self._engine
-        engine.funded = parked.deposits > 0 and parked.refusal is None
-        engine.bounds = parked.bounds
-        reply = self._attempt(parked.request, parked)
+        engine.funded = pending.deposits > 0 and pending.refusal is None
+        engine.bounds = pending.bounds
+        reply = self._attempt(pending.request, pending)
         engine.funded, engine.bounds = False, {}
-        shortfall = self._conclude(reply)
+        shortfall = self._commit_or_roll_back(reply)
         if not shortfall:
             return reply
-        if parked.refusal is not None or parked.deposits >= limits.MAX_DEPOSITS_PER_REQUEST:
-            return Refusal(Code.INSUFFICIENT_FUNDS, parked.refusal or "")
-        self._ask_for(parked, shortfall)
+        if pending.refusal is not None or pending.deposits >= limits.MAX_DEPOSITS_PER_REQUEST:
+            return Refusal(Code.INSUFFICIENT_FUNDS, pending.refusal or "")
+        self._request_deposit(pending, shortfall)
         return None
 
-    def _close_unplaced(self, parked: Parked, reply: Reply) -> None:
+    def _close_unplaced(self, pending: PendingRequest, reply: Reply) -> None:
         """Every order that was reported as pending gets a last report."""
         results = reply.results if isinstance(reply, Results) else [reply]
         placed = {result.id for result in results if isinstance(result, OrderChanged)}
         reason = reply.code if isinstance(reply, Refusal) else Code.ORDER_NOT_OPEN
-        for order in parked.pending():
+        for order in pending.pending_orders():
             if order.id not in placed:
-                self.parking.close(parked, order, "rejected", reason)
+                self.pending_requests.close(pending, order, "rejected", reason)
 
 
 def _entries_of(command: Command) -> list[Entry]:

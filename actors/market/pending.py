@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from tidebook.actors.context import Context
-from tidebook.actors.states import ParkedState
+from tidebook.actors.states import PendingRequestState
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.orders import OrderChanged, Status
 
 
-class Parked:
+class PendingRequest:
     """`orders` reports each of the request's new orders as pending, until a cancel reaches it."""
 
     def __init__(self, request_id: bytes, request: Request, first_order_id: int) -> None:
@@ -26,69 +26,71 @@ class Parked:
         self.refusal: str | None = None
         """Why a token refused a deposit, once one has."""
 
-    def pending(self) -> list[OrderChanged]:
+    def pending_orders(self) -> list[OrderChanged]:
         return [order for order in self.orders.values() if order.status == "pending"]
 
 
-class Parking:
+class PendingRequests:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.queues: dict[bytes, deque[Parked]] = {}
+        self.queues: dict[bytes, deque[PendingRequest]] = {}
         # Pending orders only. A queue can hold far too many to search for each cancel.
-        self._by_id: dict[int, Parked] = {}
-        self._by_client_id: dict[tuple[bytes, str], dict[int, Parked]] = {}
+        self._by_id: dict[int, PendingRequest] = {}
+        self._by_client_id: dict[tuple[bytes, str], dict[int, PendingRequest]] = {}
 
-    def add(self, parked: Parked) -> None:
-        self.queues.setdefault(parked.request.account, deque()).append(parked)
+    def add(self, pending: PendingRequest) -> None:
+        self.queues.setdefault(pending.request.account, deque()).append(pending)
 
-    def announce(self, parked: Parked, order: OrderChanged) -> None:
-        """Keep the report of one of a parked request's orders."""
-        parked.orders[order.id] = order
+    def add_report(self, pending: PendingRequest, order: OrderChanged) -> None:
+        """Keep the report of one of a request's orders."""
+        pending.orders[order.id] = order
         if order.status == "pending":
-            self._by_id[order.id] = parked
+            self._by_id[order.id] = pending
             if order.client_id:
                 key = order.account, order.client_id
-                self._by_client_id.setdefault(key, {})[order.id] = parked
+                self._by_client_id.setdefault(key, {})[order.id] = pending
 
     def pop(self, account: bytes) -> None:
-        for order in self.queues[account].popleft().pending():
+        for order in self.queues[account].popleft().pending_orders():
             self._forget(order)
         if not self.queues[account]:
             del self.queues[account]
 
-    def pending(self, account: bytes) -> Iterator[tuple[Parked, OrderChanged]]:
+    def orders_of(self, account: bytes) -> Iterator[tuple[PendingRequest, OrderChanged]]:
         """Oldest first."""
-        for parked in self.queues.get(account, ()):
-            for order in parked.pending():
-                yield parked, order
+        for pending in self.queues.get(account, ()):
+            for order in pending.pending_orders():
+                yield pending, order
 
-    def named(self, account: bytes, reference: int | str) -> list[tuple[Parked, OrderChanged]]:
+    def named(
+        self, account: bytes, reference: int | str
+    ) -> list[tuple[PendingRequest, OrderChanged]]:
         """The account's pending orders with this id or client id, oldest first."""
         if isinstance(reference, str):
             bearers = self._by_client_id.get((account, reference), {})
-            return [(parked, parked.orders[order_id]) for order_id, parked in bearers.items()]
+            return [(pending, pending.orders[order_id]) for order_id, pending in bearers.items()]
         found = self.find(account, reference)
         return [] if found is None else [found]
 
     def find(
         self, account: bytes | None, reference: int | str
-    ) -> tuple[Parked, OrderChanged] | None:
+    ) -> tuple[PendingRequest, OrderChanged] | None:
         """The newest pending order with this id or client id. An id needs no account."""
         if isinstance(reference, str):
             bearers = self._by_client_id.get((account or b"", reference))
             order_id = next(reversed(bearers)) if bearers else 0
         else:
             order_id = reference
-        parked = self._by_id.get(order_id)
-        if parked is None or account not in (None, parked.request.account):
+        pending = self._by_id.get(order_id)
+        if pending is None or account not in (None, pending.request.account):
             return None
-        return parked, parked.orders[order_id]
+        return pending, pending.orders[order_id]
 
     def close(
-        self, parked: Parked, order: OrderChanged, status: Status, reason: Code | None
+        self, pending: PendingRequest, order: OrderChanged, status: Status, reason: Code | None
     ) -> OrderChanged:
         closed = replace(order, status=status, reason=reason, updated_at_ms=self._context.now_ms)
-        parked.orders[order.id] = closed
+        pending.orders[order.id] = closed
         self._forget(order)
         self._context.events.append(closed)
         return closed
@@ -100,9 +102,9 @@ class Parking:
             if not self._by_client_id[key]:
                 del self._by_client_id[key]
 
-    def state(self) -> list[ParkedState]:
+    def state(self) -> list[PendingRequestState]:
         return [
-            ParkedState(
+            PendingRequestState(
                 p.request_id,
                 p.request,
                 p.first_order_id,
@@ -116,12 +118,12 @@ class Parking:
             for p in self.queues[account]
         ]
 
-    def restore(self, states: list[ParkedState]) -> None:
+    def restore(self, states: list[PendingRequestState]) -> None:
         for state in states:
-            parked = Parked(state.request_id, state.request, state.first_order_id)
+            pending = PendingRequest(state.request_id, state.request, state.first_order_id)
             for order in state.orders:
-                self.announce(parked, order)
-            parked.bounds = dict(state.bounds)
-            parked.deposits, parked.awaited = state.deposits, state.awaited
-            parked.refusal = state.refusal
-            self.add(parked)
+                self.add_report(pending, order)
+            pending.bounds = dict(state.bounds)
+            pending.deposits, pending.awaited = state.deposits, state.awaited
+            pending.refusal = state.refusal
+            self.add(pending)

@@ -14,10 +14,12 @@ _ORDER_DOMAIN: Final = b"tidebook/order/1\0"
 
 
 class Request(Strict, frozen=True):
-    """`signer` is a key bound to the account, or nil for the account's own.
+    """A command, with the account that sends it. A client encodes it as the payload of `Signed`.
 
-    `router` is the key of the router that also signs. `salt` tells apart requests that are
-    otherwise the same.
+    `created_at_ms` is by the wall clock. To place orders, `nonce` must be at or above the account's
+    nonce floor. `salt` tells apart requests that are otherwise the same. `signer` is a signer key
+    bound to the account, or nil if the account's own key signs. `router` is the key of a router
+    that also signs, or nil.
     """
 
     account: Key
@@ -30,7 +32,11 @@ class Request(Strict, frozen=True):
 
 
 class Signed(Strict, frozen=True):
-    """`payload` is an encoded `Request`. Both signatures are over its `request_hash`."""
+    """A request with its signatures, which is the body of every call that carries a command.
+
+    `payload` is an encoded `Request`. Both signatures are over the request's hash (`request_hash`).
+    `router_signature` is nil unless the request names a router.
+    """
 
     payload: bytes
     signature: Signature
@@ -48,12 +54,12 @@ REQUEST: Final = Decoder[Request](Request)
 
 
 def request_hash(network_id: bytes, target: str, payload: bytes) -> bytes:
-    """A request's identity."""
+    """The hash that identifies a request, and that its signatures cover."""
     return _hash(_REQUEST_DOMAIN, network_id, target, payload)
 
 
 def order_hash(network_id: bytes, target: str, terms: bytes) -> bytes:
-    """A signed order's identity."""
+    """The hash that identifies a signed order, and that its signature covers."""
     return _hash(_ORDER_DOMAIN, network_id, target, terms)
 
 

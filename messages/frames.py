@@ -14,21 +14,28 @@ PROTOCOL_VERSION: Final = 1
 
 
 class CallHead(Struct, array_like=True, frozen=True, gc=False):
-    """What every protocol version begins with, so that any call can be answered by its id."""
+    """The start of a call in every protocol version, so that a node can always answer by id."""
 
     version: Count
     id: Count
 
 
 class Call(CallHead, frozen=True, forbid_unknown_fields=True):
-    """From a client's DEALER socket. The client chooses `id`, and the answer repeats it."""
+    """One query or signed request, which a client sends to a node from its DEALER socket.
+
+    `version` is the protocol version, 1. The client chooses `id`, and the answer repeats it.
+    `target` is the address of an actor, such as `market:ETH/USDT`, or `node`.
+    """
 
     target: Annotated[str, Meta(max_length=80)]
     body: Signed | Query
 
 
 class Answer(Struct, array_like=True, frozen=True, gc=False):
-    """`reply` is an encoded reply. `id` is 0 if the call's own could not be read."""
+    """A node's answer to one call.
+
+    `id` is the call's id, or 0 if the node could not read it. `reply` is an encoded reply.
+    """
 
     id: int
     reply: bytes
@@ -41,5 +48,5 @@ EVENT_BATCH: Final = Decoder[EventBatch](EventBatch)
 
 
 def topic(address: str) -> bytes:
-    """The first frame of a publication; the second is an `EventBatch`."""
+    """The first frame of each of an actor's publications. The second is an `EventBatch`."""
     return address.encode() + b"\0"

@@ -1,4 +1,4 @@
-"""Queries about the past, answered from an actor's journal and the index derived from it."""
+"""Queries about the past, answered from an actor's journal and its history index."""
 
 from typing import Annotated, TypeAlias
 
@@ -10,23 +10,31 @@ from tidebook.messages.record import Count, Key, Millis, PageSize, Record, Stric
 
 
 class GetEvents(Strict, frozen=True):
-    """Events with a sequence above `after`; nil asks only for the head. Answered by `EventPage`."""
+    """Ask any actor for its events with a sequence number above `after`. Answered by `EventPage`.
+
+    With a nil `after`, the reply holds only the number of the newest event. A page holds whole
+    commits, so it may start at or before `after` and hold more than `limit` events.
+    """
 
     after: Count | None = None
     limit: PageSize = limits.MAX_PAGE_ROWS
 
 
 class GetRecords(Strict, frozen=True):
-    """Stored journal records above a position, for an audit. Answered by `RecordPage`."""
+    """Ask any actor for its journal records, as an audit does. Answered by `RecordPage`.
+
+    The page starts after the position `after`. The first journal record has the position 1.
+    """
 
     after: Count = 0
     limit: PageSize = limits.MAX_PAGE_ROWS
 
 
 class GetTrades(Strict, frozen=True):
-    """The trades after an id or from a time, or else the newest before an id or of all.
+    """Ask a market for past trades: one account's, or everyone's. Answered by `TradePage`.
 
-    Answered by `TradePage`, by rising id.
+    With `after` (a trade id) or `since_ms`, the page holds the first trades from that point.
+    Otherwise it holds the newest. `before` leaves out that trade id and all later ones.
     """
 
     account: Key | None = None
@@ -37,7 +45,11 @@ class GetTrades(Strict, frozen=True):
 
 
 class GetClosedOrders(Strict, frozen=True):
-    """The orders after an id, or else the newest. Answered by `OrderPage`, by rising id."""
+    """Ask a market for an account's closed orders. Answered by `OrderPage`, by rising id.
+
+    With `after`, the page holds the first orders after that id. Otherwise it holds the newest.
+    `before` leaves out that id and all later ones. Rejected orders count as closed.
+    """
 
     account: Key
     limit: PageSize = 100
@@ -46,7 +58,11 @@ class GetClosedOrders(Strict, frozen=True):
 
 
 class GetCandles(Strict, frozen=True):
-    """The candles from a time, or else the newest. Answered by `CandlePage`."""
+    """Ask a market for candles that span `interval_s` seconds each. Answered by `CandlePage`.
+
+    With `since_ms`, the page starts at the interval that contains that time. Otherwise it holds the
+    newest candles.
+    """
 
     interval_s: Annotated[int, Meta(ge=1, le=31 * 86_400)] = 60
     limit: PageSize = 100
@@ -54,11 +70,14 @@ class GetCandles(Strict, frozen=True):
 
 
 class GetTicker(Strict, frozen=True):
-    """Answered by `TickerInfo`."""
+    """Ask a market for its best prices, last price and last 24 hours. Answered by `TickerInfo`."""
 
 
 class EventBatch(Record, frozen=True):
-    """What one commit emitted. `events` is an encoded list, numbered from `first_sequence`."""
+    """The events of one commit, which is one write to an actor's journal.
+
+    `events` is an encoded list of events, whose sequence numbers count up from `first_sequence`.
+    """
 
     first_sequence: int
     time_ms: int
@@ -66,21 +85,34 @@ class EventBatch(Record, frozen=True):
 
 
 class EventPage(Record, frozen=True):
-    """`head` is the sequence of the actor's newest event."""
+    """A page of an actor's events, oldest first.
+
+    `head` is the sequence number of the actor's newest event, which may lie beyond the page.
+    """
 
     batches: list[EventBatch]
     head: int
 
 
 class RecordPage(Record, frozen=True):
+    """A page of an actor's journal records, oldest first, each in the bytes that are stored."""
+
     records: list[bytes]
 
 
 class TradePage(Record, frozen=True):
+    """A page of a market's trades, by rising id."""
+
     trades: list[Traded]
 
 
 class Candle(Record, frozen=True):
+    """A summary of the trades in the interval that begins at `start_ms`.
+
+    `open` and `close` are the first and last prices. `amount` and `cost` are the trades' totals, in
+    the units of `Traded`.
+    """
+
     start_ms: int
     open: int
     high: int
@@ -91,13 +123,18 @@ class Candle(Record, frozen=True):
 
 
 class CandlePage(Record, frozen=True):
-    """An interval with no trade has no candle."""
+    """A page of a market's candles, oldest first. An interval with no trade has no candle."""
 
     candles: list[Candle]
 
 
 class TickerInfo(Record, frozen=True):
-    """`day` sums the last 24 hours, to the minute."""
+    """A market's prices at the network's time `time_ms`.
+
+    `bid` and `ask` are the best levels of the ecosystem book, as [price, amount]. `last` is the
+    newest trade's price. `day` sums the last 24 hours, to the minute. Each is nil if there is
+    nothing to report.
+    """
 
     time_ms: int
     bid: tuple[int, int] | None

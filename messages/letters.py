@@ -1,4 +1,4 @@
-"""Messages between actors. No client can send one."""
+"""Letters, which are the messages from one actor to another. No client can send one."""
 
 from typing import Final, TypeAlias
 
@@ -15,7 +15,11 @@ GENESIS_SOURCE: Final = ""
 
 
 class RegistryState(Record, frozen=True):
-    """The Factory's registry, of which every actor keeps a copy."""
+    """The Factory's registry, of which every actor keeps a copy.
+
+    `routers` holds (key, account that earns its fees), and `signers` holds (account, signer key).
+    `offset_ms` is the total of time travel.
+    """
 
     network_id: bytes
     dev: bool
@@ -29,7 +33,10 @@ class RegistryState(Record, frozen=True):
 
 
 class Genesis(Record, frozen=True):
-    """All that a network starts from. `wallets` holds (token, account, amount)."""
+    """Everything that a new network starts from, sent to the Factory as its first letter.
+
+    `nodes` is the number of nodes. `wallets` holds (token, account, amount).
+    """
 
     network_id: bytes
     dev: bool
@@ -41,7 +48,11 @@ class Genesis(Record, frozen=True):
 
 
 class StartToken(Record, frozen=True):
-    """`custody` is what markets hold from the start, by address."""
+    """The Factory starts a token.
+
+    `wallets` holds the first balances by account. `custody` is what markets hold from the start, by
+    address.
+    """
 
     registry: RegistryState
     spec: TokenSpec
@@ -50,40 +61,44 @@ class StartToken(Record, frozen=True):
 
 
 class StartMarket(Record, frozen=True):
-    """Also lists a removed pair again."""
+    """The Factory starts a market, or lists a removed pair again."""
 
     registry: RegistryState
     spec: MarketSpec
 
 
 class StartOracle(Record, frozen=True):
+    """The Factory starts the Oracle."""
+
     registry: RegistryState
 
 
 class OpenFeed(Record, frozen=True):
+    """The Factory tells the Oracle to keep an index for a new perpetual."""
+
     spec: PerpetualSpec
 
 
 class Delist(Record, frozen=True):
-    """Refused unless the pair's books are empty."""
+    """The Factory tells a pair to stop trading. The pair refuses unless its books are empty."""
 
 
 class Pull(Record, frozen=True):
-    """Move an amount from a wallet to the sending market, under the wallet's allowance."""
+    """A market asks a token for an amount from `owner`'s wallet, under the wallet's allowance."""
 
     owner: bytes
     amount: int
 
 
 class Pay(Record, frozen=True):
-    """Move an amount from the sending market to a wallet."""
+    """A market tells a token to move an amount from the market's holdings to a wallet."""
 
     to: bytes
     amount: int
 
 
 class Outcome(Record, frozen=True):
-    """The reply to the receiver's letter `number`. Every other letter gets one."""
+    """The reply to the letter `number` that the receiver sent. Every other letter gets one."""
 
     number: int
     result: Done | Refusal
@@ -94,7 +109,7 @@ Instruction: TypeAlias = Start | OpenFeed | Delist | Pull | Pay | IndexSet | Reg
 
 
 class Letter(Record, frozen=True):
-    """Numbered from 1 for each pair of source and target."""
+    """A message from one actor to another. Those from one source to one target count up from 1."""
 
     source: str
     target: str
@@ -103,7 +118,7 @@ class Letter(Record, frozen=True):
 
 
 class Ack(Record, frozen=True):
-    """`source` has durably applied the letters from `target` up to `number`."""
+    """Confirms that `source` has durably applied the letters from `target` up to `number`."""
 
     source: str
     target: str

@@ -3,16 +3,16 @@
 from typing import Final
 
 MAX_AMOUNT: Final = 2**128 - 1
-"""Any amount, price or cost in a request, and the supply of a token."""
+"""The largest amount, price or cost in a request, and the largest supply of a token."""
 
 MAX_DECIMALS: Final = 36
-"""Decimals of a token or a price."""
+"""The most decimals of a token or a price."""
 
 MAX_FRAME_BYTES: Final = 256 * 1024
-"""One frame from a client."""
+"""The size of one frame from a client."""
 
 MAX_TEXT_BYTES: Final = 64
-"""A client id, a source or a symbol, in UTF-8."""
+"""The length of a client id, an order's source or a symbol, in UTF-8."""
 
 MAX_LIST_ENTRIES: Final = 500
 """Orders, cancels or prices in one request."""
@@ -30,22 +30,22 @@ DEFAULT_FILLS: Final = 100
 """Fills per order, unless the market sets another number."""
 
 MAX_FILLS: Final = 10_000
-"""The most fills per order that a market may allow, and the size of an auction step."""
+"""The most fills per order that a market may allow, and the most in one `MatchAuction`."""
 
 MAX_ORDER_FILLS: Final = 255
 """The highest fill cap that an order may ask for."""
 
 MAX_PARKED_REQUESTS: Final = 2_000
-"""Requests of one account that wait behind a deposit at one market."""
+"""Pending requests of one account at one market, which wait for a deposit or behind one."""
 
 MAX_DEPOSITS_PER_REQUEST: Final = 3
-"""Times that one request may draw on the wallet, when what it needs keeps growing."""
+"""Times that one request may draw on the wallet, if the funds that it needs keep growing."""
 
 MAX_SUBACCOUNT: Final = 65_535
 """The highest subaccount number."""
 
 MAX_SIGNER_KEYS: Final = 32
-"""Keys that trade for one account."""
+"""Signer keys bound to one account."""
 
 MAX_ALLOWANCES: Final = 1_000
 """Spenders that one wallet approves."""
@@ -60,7 +60,7 @@ MAX_REQUEST_LEAD_MS: Final = 1_000
 """How far ahead of the node's clock a request or a price may be dated."""
 
 MAX_DURATION_MS: Final = 100 * 365 * 86_400_000
-"""Any span of time, and the total of time travel."""
+"""The longest span of time in a message, and the most time travel in total."""
 
 MAX_CALLS_PER_CONNECTION: Final = 2_048
 """Unanswered calls of one connection. Cancels may use twice as many."""
@@ -69,64 +69,64 @@ MAX_CALLS_PER_ACTOR: Final = 8_192
 """Unanswered calls to one actor. Cancels may use twice as many."""
 
 RESERVED_CALLS: Final = 16
-"""Unanswered calls that a connection may have, however many other connections have."""
+"""Unanswered calls that a connection may have even when the actor is at its limit."""
 
 CALL_BYTES: Final = 32 * 1024
-"""A call counts once more against the limits on calls for each of these in its frame."""
+"""For each this many bytes in its frame, a call counts once more against the limits on calls."""
 
 MAX_UNREAD_BYTES_PER_CONNECTION: Final = 32 * 1024 * 1024
-"""Large answers that one connection has not read."""
+"""The total size of the large answers that one connection has not read."""
 
 MAX_UNREAD_BYTES_PER_NODE: Final = 256 * 1024 * 1024
-"""Large answers that no connection has read. Beyond it, each may have one."""
+"""Unread large answers on all connections together. Beyond this, each connection may have one."""
 
 MAX_CONNECTIONS: Final = 2_048
-"""To one port of a node, unless the operator sets another number."""
+"""Connections to one port of a node, unless the operator sets another number."""
 
 MAX_CONNECTIONS_PER_ADDRESS: Final = 1_280
-"""To one port from one IP address, unless the operator sets another number."""
+"""Connections to one port from one IP address, unless the operator sets another number."""
 
 MAX_CONNECTIONS_PER_SECOND: Final = 200
-"""New ones from one address on a production network, unless the operator sets another number."""
+"""New connections from one address on a production network. The operator may change it."""
 
 MAX_UNFINISHED_BYTES: Final = 1024 * 1024
-"""Of a message whose last part has not come."""
+"""The size of a message whose last part has not arrived."""
 
 MAX_MESSAGE_PARTS: Final = 32_768
-"""A message of more parts than one is refused. With more than this, its connection is cut."""
+"""Parts of a message beyond which its sender is disconnected. More than one part is refused."""
 
 MAX_HELD_BYTES_PER_PORT: Final = 48 * 1024 * 1024
-"""Received on all connections and not yet looked at, unfinished messages included."""
+"""Bytes that a port has received and the node has not read, including unfinished messages."""
 
 MAX_SUBSCRIPTIONS_PER_CONNECTION: Final = 2_048
-"""Topics on the feed."""
+"""Topics of the event stream to which one connection subscribes."""
 
 MAX_SUBSCRIPTIONS_PER_NODE: Final = 8_192
-"""The same, for all connections."""
+"""Subscriptions to the event stream, of all connections together."""
 
 TOPIC_BYTES: Final = 32
-"""A subscription counts once more for each of these in its topic."""
+"""For each this many bytes in its topic, a subscription counts once more."""
 
 MAX_HANDSHAKE_MS: Final = 10_000
-"""How long a new connection may take to greet the node."""
+"""How long a new connection may take for its handshake."""
 
 MAX_SILENCE_MS: Final = 60_000
 """How long the machine at the other end may fail to answer, or to take what it is sent."""
 
 MAX_REQUESTS_PER_SECOND: Final = 5_000
-"""Of one account at one actor of a production network, unless the operator sets another number."""
+"""Requests of one account to one actor on a production network. The operator may change it."""
 
 REQUEST_BYTES: Final = 1_024
-"""A request counts once more against that rate for each of these in it."""
+"""For each this many bytes in it, a request counts once more against that rate."""
 
 SIGNED_CANCELS: Final = 1_000
-"""An account's cancelled signed orders that have not expired, and again for each token it has."""
+"""An account's unexpired cancelled signed orders. Each whole token it has allows as many again."""
 
 MAX_SIGNED_CANCELS: Final = 1_000_000
-"""The same, whatever its funds."""
+"""An account's unexpired cancelled signed orders, however large its funds."""
 
 MAX_DUST_WALLETS: Final = 100
-"""Opened by wallets that hold only dust, while one host runs a token of a production network."""
+"""New wallets paid from dust-only wallets, per token on a production network, until it restarts."""
 
 MAX_CANDLES_SUMMED: Final = 100_000
-"""Stored candles, of a second, a minute or an hour, that the answer to one query is made from."""
+"""Stored candles (of a second, a minute or an hour) from which one answer is built."""

@@ -25,16 +25,29 @@ from tidebook.messages.record import (
 AuctionMode: TypeAlias = Literal[
     "OFF", "LIVETRADING", "OPEN", "CLOSING", "PAUSED", "MATCHING", "RESTRICTED"
 ]
+"""`OFF` and `LIVETRADING` match continuously. The others are stages of a pair's auction."""
 Step: TypeAlias = Annotated[int, Meta(ge=1)]
+"""A positive integer, in the unit of the field that holds it."""
 Fills: TypeAlias = Annotated[int, Meta(ge=1, le=limits.MAX_FILLS)]
+"""A number of fills."""
 OpenOrders: TypeAlias = Annotated[int, Meta(ge=1, le=limits.MAX_OPEN_ORDERS)]
+"""A number of open orders of one account."""
 
 
 class Rules(Strict, frozen=True):
-    """What an admin can change on a running market.
+    """A market's trading rules, which an admin can change while it runs.
 
-    A `max_cost` of 0 and a `max_slippage` of 1,000,000 set no bound. `gas_fee` and
-    `storage_deposit` are in quote atoms, and for pairs only.
+    Prices are multiples of `tick`, and amounts of `lot`. An order's cost lies from `min_cost` to
+    `max_cost`, and a `max_cost` of 0 sets no bound. `max_slippage` is how far a market order may
+    trade from the best price, and 1,000,000 sets no bound. `max_fills` is per incoming order, and
+    `max_open_orders` per account. An expiry is more than `min_expiry_ms` and at most
+    `max_expiry_ms` ahead.
+
+    `gas_fee` and `storage_deposit` are in quote atoms, and for pairs only. A taker pays the gas fee
+    for each fill, and the storage deposit is locked while an order rests.
+
+    `market_orders` allows market orders, and `post_only` allows only post-only orders.
+    `new_orders_paused` stops new orders, and `paused` stops cancels and reductions too.
     """
 
     tick: Step
@@ -57,6 +70,11 @@ class Rules(Strict, frozen=True):
 
 
 class PairSpec(Strict, frozen=True):
+    """The definition of a pair, which trades the token `base` for the token `quote`.
+
+    A price on the pair is the quote paid for one whole base token, times 10^`price_decimals`.
+    """
+
     base: TokenSymbol
     quote: TokenSymbol
     base_decimals: Decimals
@@ -71,9 +89,17 @@ class PairSpec(Strict, frozen=True):
 
 
 class PerpetualSpec(Strict, frozen=True):
-    """A contract is `contract_size` x 10^-18 of `underlying`, margined in `collateral`.
+    """The definition of a perpetual, whose contracts follow the price of `underlying`.
 
-    `index_price` is the first index, in the Oracle's scale. `insurance` is the fund at genesis.
+    A contract is `contract_size` x 10^-18 of the underlying. Margin is in the token `collateral`,
+    which has `decimals` decimals. `index_price` is the first index, per unit of the underlying and
+    times 10^18. A position needs `initial_margin` of its notional to open, and `maintenance_margin`
+    to avoid liquidation.
+
+    A fee recipient gets `relayer_share` of a fee, and the rest fills the insurance fund up to
+    `insurance_target`. `insurance` is that fund at genesis, and must be 0 in `CreateMarket`.
+    `max_open_interest` caps the contracts held long. With `auto_liquidate`, the market liquidates
+    by itself. An index needs prices from `quorum` feeders, each younger than `max_index_age_ms`.
     """
 
     underlying: TokenSymbol
@@ -103,10 +129,14 @@ class PerpetualSpec(Strict, frozen=True):
 
 
 MarketSpec: TypeAlias = PairSpec | PerpetualSpec
+"""The definition of a market, in the wire's units."""
 
 
 class ConfigureMarket(Strict, frozen=True):
-    """Change the `Rules` that are not nil. Needs the admin role. Resting orders stay."""
+    """Change a market's `Rules`. Needs the admin role. Answered by `MarketConfigured`.
+
+    A nil field keeps its value. Resting orders stay as they are.
+    """
 
     tick: Step | None = None
     lot: Step | None = None
@@ -128,7 +158,11 @@ class ConfigureMarket(Strict, frozen=True):
 
 
 class MassCancel(Strict, frozen=True):
-    """Cancel `count` orders, worst price first. Needs the admin role and a paused market."""
+    """Cancel up to `count` orders on one side of a market's book. Answered by `Results`.
+
+    Needs the admin role, and the market's own `paused` rule to be on. The worst price goes first,
+    and within a price the newest order.
+    """
 
     side: Side
     count: PageSize
@@ -136,7 +170,10 @@ class MassCancel(Strict, frozen=True):
 
 
 class Deposit(Strict, frozen=True):
-    """Move funds from the wallet to the market, under an allowance."""
+    """Move funds from the sender's wallet to a market. Answered by `Deposited`.
+
+    The wallet must have given the market an allowance. On a pair, `subaccount` must be 0.
+    """
 
     token: TokenSymbol
     amount: Atoms
@@ -144,7 +181,10 @@ class Deposit(Strict, frozen=True):
 
 
 class Withdraw(Strict, frozen=True):
-    """Move free funds to the wallet; nil means all. Needs the account's own key."""
+    """Move the sender's free funds from a market to its wallet. Answered by `Withdrawn`.
+
+    Needs the account's own key. A nil `amount` withdraws all that is free.
+    """
 
     token: TokenSymbol
     amount: Atoms | None = None
@@ -152,11 +192,14 @@ class Withdraw(Strict, frozen=True):
 
 
 class GetMarket(Strict, frozen=True):
-    """Answered by `MarketInfo`."""
+    """Ask a market for its current spec. Answered by `MarketInfo`."""
 
 
 class GetBook(Strict, frozen=True):
-    """Price levels, best first, beyond the given prices. Answered by `BookPage`."""
+    """Ask a market for up to `limit` price levels on each side of a book. Answered by `BookPage`.
+
+    To get the next page, pass the last prices of this one as `bids_below` and `asks_above`.
+    """
 
     limit: PageSize = 100
     book: BookName = "ecosystem"
@@ -165,7 +208,11 @@ class GetBook(Strict, frozen=True):
 
 
 class GetBookOrders(Strict, frozen=True):
-    """Resting orders in matching order, after an open order's id. Answered by `OrderPage`."""
+    """Ask a market for one side's resting orders, in matching order. Answered by `OrderPage`.
+
+    To get the next page, pass the last order's id as `after`. If that order has left the book, the
+    query is refused.
+    """
 
     side: Side
     limit: PageSize = 100
@@ -174,14 +221,20 @@ class GetBookOrders(Strict, frozen=True):
 
 
 class GetOrder(Strict, frozen=True):
-    """By id, or by `account` and client id. Answered by `OrderChanged`, for closed orders too."""
+    """Ask a market for one order, whether open or closed. Answered by `OrderChanged`.
+
+    `order` is the order's id or its client id. A client id needs `account` as well.
+    """
 
     order: Count | Text
     account: Key | None = None
 
 
 class GetOpenOrders(Strict, frozen=True):
-    """By rising id. Answered by `OrderPage`."""
+    """Ask a market for an account's open and pending orders. Answered by `OrderPage`.
+
+    The page holds the orders with an id above `after`, by rising id.
+    """
 
     account: Key
     after: Count = 0
@@ -189,13 +242,17 @@ class GetOpenOrders(Strict, frozen=True):
 
 
 class GetFunds(Strict, frozen=True):
-    """Answered by `AccountFunds`."""
+    """Ask a market what an account holds there. Answered by `AccountFunds`."""
 
     account: Key
 
 
 class MarketInfo(Record, frozen=True):
-    """`spec` holds the current rules and auction mode."""
+    """A market's definition as it stands, with the current rules and auction mode in `spec`.
+
+    `listed` is false for a removed pair. `time_ms` is the network's time, and `sequence` is the
+    number of the market's newest event.
+    """
 
     spec: MarketSpec
     listed: bool
@@ -204,7 +261,10 @@ class MarketInfo(Record, frozen=True):
 
 
 class BookPage(Record, frozen=True):
-    """Levels are (price, amount). `sequence` is the last event that the page reflects."""
+    """A page of a book's price levels, best first, each as [price, total amount].
+
+    `sequence` is the number of the last event that the page reflects.
+    """
 
     bids: list[tuple[int, int]]
     asks: list[tuple[int, int]]
@@ -212,10 +272,17 @@ class BookPage(Record, frozen=True):
 
 
 class OrderPage(Record, frozen=True):
+    """A page of orders, each in its latest state."""
+
     orders: list[OrderChanged]
 
 
 class Funds(Record, frozen=True):
+    """An account's balance of one token in one subaccount of a market, in atoms.
+
+    `locked` is set aside for open orders, and `free` is the rest. On a pair, `subaccount` is 0.
+    """
+
     token: str
     subaccount: int
     free: int
@@ -223,7 +290,11 @@ class Funds(Record, frozen=True):
 
 
 class AccountFunds(Record, frozen=True):
-    """`in_positions` is the margin of the account's positions, after funding."""
+    """What one account holds at a market. `funds` leaves out empty balances.
+
+    The market refuses the account's orders with a nonce below `nonce_floor`. `in_positions` is the
+    margin of its positions after funding, in collateral atoms, and is not part of `funds`.
+    """
 
     funds: list[Funds]
     nonce_floor: int
@@ -231,14 +302,23 @@ class AccountFunds(Record, frozen=True):
 
 
 class MarketOpened(Record, frozen=True):
+    """A market was created, or a removed pair was listed again."""
+
     spec: MarketSpec
 
 
 class MarketConfigured(Record, frozen=True):
+    """An admin changed a market's rules. `rules` holds all of them, as they now stand."""
+
     rules: Rules
 
 
 class Deposited(Record, frozen=True):
+    """A market credited funds from an account's wallet, for a `Deposit` or to pay for a request.
+
+    The market also reports this when it credits back a withdrawal that the token refused.
+    """
+
     account: bytes
     token: str
     amount: int
@@ -246,6 +326,8 @@ class Deposited(Record, frozen=True):
 
 
 class Withdrawn(Record, frozen=True):
+    """A market debited an account's free funds, to pay them to the account's wallet."""
+
     account: bytes
     token: str
     amount: int

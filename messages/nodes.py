@@ -9,15 +9,20 @@ EMPTY_JOURNAL: Final = "Its journal is empty."
 
 
 class GetNetwork(Strict, frozen=True):
-    """Answered by `NetworkInfo`."""
+    """Ask a node, at the address `node`, about its network. Answered by `NetworkInfo`."""
 
 
 class GetStatus(Strict, frozen=True):
-    """Answered by `NetworkStatus`."""
+    """Ask a node, at the address `node`, what is running. Answered by `NetworkStatus`."""
 
 
 class NetworkInfo(Record, frozen=True):
-    """This node publishes events on `feed_port`, at the host that the client connected to."""
+    """What a client needs to know before it signs requests or subscribes to events.
+
+    Every signature covers `network_id`. `dev` is true on a development network. `node` is the
+    number of the node that answered. It publishes events on `feed_port`, at the host name that the
+    client connected to.
+    """
 
     network_id: bytes
     dev: bool
@@ -26,9 +31,11 @@ class NetworkInfo(Record, frozen=True):
 
 
 class ActorStatus(Record, frozen=True):
-    """`letters` counts messages to other actors that are not yet acknowledged.
+    """The health and progress of one actor.
 
-    `problem` says why the actor is not running, and is empty while it is.
+    `position` counts its journal records, `sequence` its events, and `calls` the calls that wait
+    for it. `letters_sent` counts the messages that it has sent to other actors, and `letters` those
+    not yet acknowledged. `problem` says why the actor is not running, and is empty while it runs.
     """
 
     address: str
@@ -41,7 +48,7 @@ class ActorStatus(Record, frozen=True):
 
 
 class NodeStatus(Record, frozen=True):
-    """For a node that is down, `actors` is what it last reported."""
+    """One node and the actors that it runs. If it is down, `actors` is what it last reported."""
 
     node: int
     up: bool
@@ -49,7 +56,10 @@ class NodeStatus(Record, frozen=True):
 
 
 class NetworkStatus(Record, frozen=True):
-    """The network as one node sees it."""
+    """Every node of the network, as the node numbered `seen_by` sees it.
+
+    `replicated` is true if the network uses the replicated journal.
+    """
 
     seen_by: int
     replicated: bool

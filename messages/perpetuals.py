@@ -10,16 +10,21 @@ Direction: TypeAlias = Literal["long", "short"]
 
 
 class AddMargin(Strict, frozen=True):
-    """From free funds, then from the wallet. Answered by `PositionChanged`."""
+    """Add margin to the sender's position on a perpetual. Answered by `PositionChanged`.
+
+    `amount` is in collateral atoms. It comes from the subaccount's free funds, and then from the
+    wallet.
+    """
 
     amount: Atoms
     subaccount: Subaccount = 0
 
 
 class RemoveMargin(Strict, frozen=True):
-    """Must leave initial margin met, with profit counted as zero. Answered by `PositionChanged`.
+    """Move margin from the sender's position on a perpetual to the subaccount's free funds.
 
-    Needs a fresh index and a market that is not paused.
+    What remains must meet the initial margin, with any profit counted as zero. Needs a fresh index
+    and a market that is not paused. Answered by `PositionChanged`.
     """
 
     amount: Atoms
@@ -27,17 +32,28 @@ class RemoveMargin(Strict, frozen=True):
 
 
 class FundInsurance(Strict, frozen=True):
-    """Give funds to the insurance fund, for good. Needs the account's own key."""
+    """Give collateral to a perpetual's insurance fund, for good. Answered by `InsuranceFunded`.
+
+    Needs the account's own key. `amount` comes from the free funds of subaccount 0, and then from
+    the wallet.
+    """
 
     amount: Atoms
 
 
 class CollectAuctionPool(Strict, frozen=True):
-    """Move the auction pool to the signer's free funds. Needs the admin role."""
+    """Move a perpetual's auction pool to the free funds of the sender's subaccount 0.
+
+    The pool holds the fees that the insurance fund did not need. Needs the admin role. Answered by
+    `AuctionPoolCollected`.
+    """
 
 
 class ConfigurePerpetual(Strict, frozen=True):
-    """Change the fields that are not nil. Needs the admin role."""
+    """Change part of a perpetual's spec. Needs the admin role. Answered by `PerpetualConfigured`.
+
+    A nil field keeps its value. `PerpetualSpec` explains the fields.
+    """
 
     relayer_share: Rate | None = None
     insurance_target: Atoms | None = None
@@ -46,7 +62,10 @@ class ConfigurePerpetual(Strict, frozen=True):
 
 
 class GetPositions(Strict, frozen=True):
-    """One account's positions or everyone's, by rising id. Answered by `PositionPage`."""
+    """Ask a perpetual for open positions: one account's, or everyone's. Answered by `PositionPage`.
+
+    The page holds the positions with an id above `after`.
+    """
 
     account: Key | None = None
     after: Count = 0
@@ -54,14 +73,20 @@ class GetPositions(Strict, frozen=True):
 
 
 class GetPerpetual(Strict, frozen=True):
-    """Answered by `PerpetualInfo`."""
+    """Ask a perpetual for its index, funding and insurance fund. Answered by `PerpetualInfo`."""
 
 
 class PositionChanged(Record, frozen=True):
-    """A position's whole state, after funding. It is closed when `contracts` is 0.
+    """A position's whole state, after funding. The position is closed when `contracts` is 0.
 
-    `npv` is the unrealised profit at `index`, and `nav` is equity less maintenance margin.
-    `liquidation_price` is the last safe index.
+    Money is in collateral atoms, and prices are per contract. `cost` is the total at which the
+    contracts were entered. `margin` includes funding up to the market's `cumulative_funding`, and
+    can be negative. `npv` is the unrealised profit at `index`, and `nav` is the equity (`margin`
+    plus `npv`) less the maintenance margin.
+
+    `liquidation_price` is the last index at which the position is safe, and `bankruptcy_price` the
+    last at which its equity is not negative. `bankrupt` is true once the market has had to cover a
+    deficit.
     """
 
     id: int
@@ -81,11 +106,19 @@ class PositionChanged(Record, frozen=True):
 
 
 class PositionPage(Record, frozen=True):
+    """A page of a perpetual's open positions, by rising id."""
+
     positions: list[PositionChanged]
 
 
 class PerpetualInfo(Record, frozen=True):
-    """Funding is per contract, and longs pay when it is positive."""
+    """A perpetual's index, funds and funding. Money is in collateral atoms.
+
+    `open_interest` counts the contracts held long. `auction_pool` holds the fees that `insurance`
+    did not need. The index and funding are per contract, and longs pay when funding is positive.
+    `cumulative_funding` sums all payments, `last_funding` is the last epoch's, and
+    `predicted_funding` is what this epoch would pay if it ended now.
+    """
 
     index: int
     index_fresh: bool
@@ -99,17 +132,28 @@ class PerpetualInfo(Record, frozen=True):
 
 
 class SubaccountOpened(Record, frozen=True):
+    """A subaccount on a perpetual received its first deposit."""
+
     account: bytes
     subaccount: int
 
 
 class IndexChanged(Record, frozen=True):
+    """A perpetual received an index from the Oracle, here in collateral atoms per contract.
+
+    The index is stale from `stale_at_ms` on, or never if that is nil.
+    """
+
     index: int
     stale_at_ms: int | None
 
 
 class VwapUpdated(Record, frozen=True):
-    """The epoch's sums so far: notional, contracts, and contracts x premium x 10^18."""
+    """A trade changed the sums from which a perpetual computes this epoch's funding.
+
+    Over the epoch's trades so far, `notional` sums contracts x price, and `premium` sums contracts
+    x (price - index) / index x 10^18. Forced trades do not count.
+    """
 
     notional: int
     contracts: int
@@ -117,6 +161,13 @@ class VwapUpdated(Record, frozen=True):
 
 
 class FundingSettled(Record, frozen=True):
+    """A funding epoch ended on a perpetual, and its payment was made.
+
+    Longs paid shorts `per_contract` collateral atoms for each contract, or the reverse if that is
+    negative. `cumulative_funding` sums all payments so far. An epoch with no trades is reported
+    only if the one before it paid.
+    """
+
     time_ms: int
     per_contract: int
     cumulative_funding: int
@@ -124,7 +175,12 @@ class FundingSettled(Record, frozen=True):
 
 
 class PositionLiquidated(Record, frozen=True):
-    """`liquidator` is nil when the engine did it."""
+    """A perpetual closed `contracts` of a position that was below maintenance margin.
+
+    They traded for `notional` in all, with a profit of `pnl`. Their payout is split into
+    `to_liquidator` and `to_insurance`, and the owner gets nothing. `liquidator` is nil if the
+    market liquidated the position by itself.
+    """
 
     position_id: int
     account: bytes
@@ -138,12 +194,22 @@ class PositionLiquidated(Record, frozen=True):
 
 
 class DeficitCovered(Record, frozen=True):
+    """A perpetual brought a position's negative equity back to zero, and marked it bankrupt.
+
+    The insurance fund paid `from_insurance`, and other positions paid `from_clawback`.
+    """
+
     position_id: int
     from_insurance: int
     from_clawback: int
 
 
 class ClawedBack(Record, frozen=True):
+    """A perpetual took collateral from this position to cover deficits that insurance could not.
+
+    It took `from_profit` by worsening the position's cost, and `from_equity` out of its margin.
+    """
+
     position_id: int
     account: bytes
     from_profit: int
@@ -151,7 +217,11 @@ class ClawedBack(Record, frozen=True):
 
 
 class PositionVaporized(Record, frozen=True):
-    """Of `contracts`, `deleveraged` closed against opposite positions."""
+    """A perpetual closed `contracts` of a bankrupt position by force.
+
+    Of those, `deleveraged` closed directly against opposite positions. The payout, `to_insurance`,
+    went to the insurance fund.
+    """
 
     position_id: int
     account: bytes
@@ -162,16 +232,22 @@ class PositionVaporized(Record, frozen=True):
 
 
 class InsuranceFunded(Record, frozen=True):
+    """An account gave `amount` collateral atoms to a perpetual's insurance fund."""
+
     account: bytes
     amount: int
 
 
 class AuctionPoolCollected(Record, frozen=True):
+    """An admin moved a perpetual's whole auction pool, `amount`, to the free funds of `account`."""
+
     account: bytes
     amount: int
 
 
 class PerpetualConfigured(Record, frozen=True):
+    """An admin changed a perpetual's spec. `spec` holds all of it, as it now stands."""
+
     spec: PerpetualSpec
 
 

@@ -33,14 +33,20 @@ SignedStatus: TypeAlias = Literal[
     "UNFUNDED",
     "FILLABLE",
 ]
-"""In order of precedence."""
+"""A signed order has the first of these statuses that applies."""
 
 
 class OrderTerms(Strict, frozen=True):
-    """A stop-loss or take-profit with a `price` of 0 trades at the index.
+    """The terms of a signed order: an offer on a perpetual that stays off the book.
 
-    A stop-loss, take-profit or close ends with the position `position_id`. With 0 it belongs to
-    whichever position it first fills against.
+    `amount` is in contracts, and `margin` backs all of them. `expires_at_ms` is by the network's
+    time. Raising the account's nonce floor above `nonce` cancels the order. `signer` is the signer
+    key that signs, or nil for the account's own key. `MarginOptions` explains `kind`,
+    `trigger_price` and `fee_recipient`.
+
+    A `stop_loss` or `take_profit` with a `price` of 0 trades at the index. Those two kinds and
+    `close` end when the position `position_id` does. With a `position_id` of 0, the order belongs
+    to the first position that it fills against.
     """
 
     account: Key
@@ -60,7 +66,11 @@ class OrderTerms(Strict, frozen=True):
 
 
 class SignedOrder(Strict, frozen=True):
-    """`terms` is an encoded `OrderTerms`, and the signature is over `envelope.order_hash`."""
+    """An order that its maker has signed, and that anyone may submit to the perpetual.
+
+    `terms` is an encoded `OrderTerms`. The signature is over the order's hash
+    (`envelope.order_hash`).
+    """
 
     terms: Annotated[bytes, Meta(max_length=512)]
     signature: Signature
@@ -71,7 +81,10 @@ AnyOrders: TypeAlias = Annotated[list[SignedOrder], Meta(max_length=limits.MAX_L
 
 
 class Fill(Strict, frozen=True):
-    """Take up to `amount` of an order. A partial fill uses its share of `margin`."""
+    """One entry of `FillOrders`, which takes up to `amount` contracts of a signed order.
+
+    `margin` and `subaccount` are the sender's. A partial fill uses its share of `margin`.
+    """
 
     order: SignedOrder
     amount: Atoms
@@ -80,7 +93,11 @@ class Fill(Strict, frozen=True):
 
 
 class FillOrders(Strict, frozen=True):
-    """An order that cannot be filled at all undoes the request. Answered by `Fills`."""
+    """Trade with each of several signed orders, at a perpetual. Answered by `Fills`.
+
+    The whole request is refused if an order cannot fill at all or, with `all_or_nothing`, if one
+    fills less than was asked. `fee_recipient` gets a share of the sender's fees.
+    """
 
     fills: Annotated[list[Fill], LIST_SIZE]
     all_or_nothing: bool = False
@@ -88,9 +105,12 @@ class FillOrders(Strict, frozen=True):
 
 
 class SweepOrders(Strict, frozen=True):
-    """Take `amount` from the orders in turn, skipping those that fail. Answered by `Fills`.
+    """Take a total `amount` from signed orders in turn, at a perpetual. Answered by `Fills`.
 
-    With `reduce_only` it closes the subaccount's position, and takes no margin.
+    Orders that cannot fill are skipped. `side`, `margin` and `subaccount` are the sender's. With
+    `all_or_nothing`, the request is refused unless all of `amount` fills. With `reduce_only`, the
+    sweep only closes the subaccount's position, and takes no margin. `fee_recipient` gets a share
+    of the sender's fees.
     """
 
     side: Side
@@ -104,14 +124,21 @@ class SweepOrders(Strict, frozen=True):
 
 
 class Match(Strict, frozen=True):
-    """`right` trades with each of `left` in turn, at the left order's price."""
+    """One entry of `MatchOrders`.
+
+    `right` trades with each of `left` in turn, at the left order's price.
+    """
 
     left: SomeOrders
     right: SignedOrder
 
 
 class MatchOrders(Strict, frozen=True):
-    """The caller needs no funds, and both sides pay the maker fee. Answered by `Fills`."""
+    """Have a perpetual trade signed orders with each other. Answered by `Fills`.
+
+    The sender pays nothing, and both orders pay the maker fee. The whole request is refused if two
+    orders do not cross or one cannot fill.
+    """
 
     matches: Annotated[list[Match], LIST_SIZE]
 
@@ -121,16 +148,20 @@ class MatchOrders(Strict, frozen=True):
 
 
 class CancelSignedOrder(Strict, frozen=True):
-    """Cancel the order's hash until it expires. The request must be from the order's account."""
+    """Cancel one of the sender's signed orders at a perpetual. Answered by `SignedOrderCanceled`.
+
+    The market remembers the cancel, by the order's hash, until the order expires.
+    """
 
     order: SignedOrder
 
 
 class Liquidate(Strict, frozen=True):
-    """Close a position that is below maintenance margin, for half of its payout.
+    """Have a perpetual close a position that is below maintenance margin, but not bankrupt.
 
-    The orders must average the index or better; with none, the book is used. A nil amount means
-    the whole position. Answered by `PositionLiquidated`.
+    Anyone may send it, and earns half of the payout. The position trades with `orders`, whose fills
+    must average the index or better. With no orders, it trades on the book at the index or better.
+    `amount` is in contracts, and nil means the whole position. Answered by `PositionLiquidated`.
     """
 
     position_id: Count
@@ -139,9 +170,11 @@ class Liquidate(Strict, frozen=True):
 
 
 class Vaporize(Strict, frozen=True):
-    """Close a bankrupt position against the orders, then the book, then by deleveraging.
+    """Have a perpetual close a bankrupt position. Answered by `PositionVaporized`.
 
-    Orders that are worse than the index are passed over. Answered by `PositionVaporized`.
+    Anyone may send it. The position trades with `orders` and then with the book, passing over any
+    order that is worse than the index. The rest is closed by deleveraging. `amount` is in
+    contracts, and nil means the whole position.
     """
 
     position_id: Count
@@ -150,13 +183,22 @@ class Vaporize(Strict, frozen=True):
 
 
 class GetOrderStates(Strict, frozen=True):
-    """At `index`, or at the market's own if that is 0. Answered by `OrderStates`."""
+    """Ask a perpetual whether signed orders can fill, and how far. Answered by `OrderStates`.
+
+    The market judges them at `index`, or at its own index if that is 0.
+    """
 
     orders: SomeOrders
     index: Price = 0
 
 
 class OrderState(Record, frozen=True):
+    """The state of one signed order, which `hash` identifies.
+
+    `filled` contracts have traded so far, and `fillable` more can trade now. `valid_signature` is
+    also false if the key that signed is not bound to the account.
+    """
+
     hash: bytes
     status: SignedStatus
     filled: int
@@ -165,15 +207,19 @@ class OrderState(Record, frozen=True):
 
 
 class OrderStates(Record, frozen=True):
+    """The state of each signed order in a `GetOrderStates`, in the same order."""
+
     states: list[OrderState]
 
 
 class Fills(Record, frozen=True):
+    """The trades that a `FillOrders`, `SweepOrders` or `MatchOrders` made, in order."""
+
     trades: list[Traded]
 
 
 class SignedOrderFilled(Record, frozen=True):
-    """`filled` is the order's total so far."""
+    """A signed order took part in the trade `trade_id`. `filled` is its total so far."""
 
     hash: bytes
     account: bytes
@@ -184,6 +230,8 @@ class SignedOrderFilled(Record, frozen=True):
 
 
 class SignedOrderCanceled(Record, frozen=True):
+    """An account cancelled one of its signed orders, of which `filled` contracts had traded."""
+
     hash: bytes
     account: bytes
     subaccount: int
@@ -193,6 +241,8 @@ class SignedOrderCanceled(Record, frozen=True):
 
 
 class OrdersMatched(Record, frozen=True):
+    """`MatchOrders` traded `amount` contracts between the signed orders with these two hashes."""
+
     left_hash: bytes
     right_hash: bytes
     amount: int

@@ -17,9 +17,26 @@ PAGE = Path(__file__).resolve().parents[2] / "docs/reference/messages.md"
 INTRODUCTION = """\
 # Messages
 
-Every record on the wire, with its fields in order. [The protocol](protocol.md) says how they are
-encoded, signed and sent. A field with no default is required. This page is generated from
-`messages/` by `make generate`.
+This page lists every record that a client and a node exchange, with its fields in wire order. A
+field with no default is required. [The protocol](protocol.md) says how records are encoded, signed
+and sent, and gives each actor's address. The [spot](spot.md) and [perpetual](perpetuals.md) rules
+say in full what markets do, and the [glossary](../start/glossary.md) explains the terms.
+
+- A **command** changes state. Its sender is the account in the signed request. Any account may
+  send a command unless its description says otherwise. A command that needs a role, and any
+  command to a token, must be signed with the account's own key and not with a signer key.
+- A **query** only reads, and needs no signature.
+- A **reply** answers a command or a query. Any call may get a [Refusal](#refusal) in place of the
+  reply that its description names.
+- An **event** reports a change on the event stream. A record that is both a reply and an event is
+  listed under Replies.
+
+A "market" is either a pair or a perpetual. Every number is an integer: token amounts are in atoms,
+amounts on a perpetual's book are in contracts, and prices and rates are as [Types](#types) defines
+them. A field whose name ends in `_ms` is in milliseconds. The network's time is Unix time plus any
+time travel.
+
+`make generate` writes this page from the definitions in `messages/`.
 """
 SECTIONS = {
     "Frames": [frames.Call, frames.Answer, envelope.Signed, envelope.Request],

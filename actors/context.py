@@ -1,7 +1,7 @@
 """What every part of one actor shares: its time, its outputs and its copy of the registry."""
 
 from tidebook.actors.msg_manager import MsgManager
-from tidebook.actors.native import Boxed
+from tidebook.actors.native import BoxedInt
 from tidebook.actors.registry import Registry
 from tidebook.actors.timers import Timers
 from tidebook.actors.undo import UndoLog
@@ -14,7 +14,7 @@ class Context:
     def __init__(self, address: str, registry: RegistryState) -> None:
         self.address = address
         self.now_ms = 0
-        self.stamp_ms: Boxed = 0
+        self.stamp_ms: BoxedInt = 0
         """The same time, for what only records it."""
         self.clock_ms = 0
         """The same time, except that it follows a clock that is set back. It judges the age of

@@ -1,13 +1,23 @@
-"""Hints for mypyc, for the path that every order takes. Plain Python ignores them."""
+"""What makes the compiled actors faster, on the path that every order takes.
 
-from typing import Any, Final, TypeAlias
+mypyc reads an attribute of its own classes with one instruction, but goes through Python for a
+field of a record. So the hot records are copied into classes with the same names for their fields,
+and the rules read either alike. docs/internals/performance.md says what each device saves.
+"""
+
+from typing import Any, Final, TypeAlias, final
 
 from msgspec.structs import astuple
+from mypy_extensions import mypyc_attr
 
+from tidebook.messages import limits
+from tidebook.messages.catalog import Command
+from tidebook.messages.envelope import Request
+from tidebook.messages.markets import Rules
 from tidebook.messages.orders import CancelOrder, OrderChanged, PlaceOrder
 from tidebook.messages.outcomes import Refusal
 
-Boxed: TypeAlias = Any
+BoxedInt: TypeAlias = Any
 """An integer that is only passed on. Typed `int`, it would be allocated anew for each event."""
 
 # Compiled code looks an imported name up on each use, but a final name only once. And testing
@@ -18,4 +28,58 @@ ORDER_CHANGED: Final = OrderChanged
 REFUSAL: Final = Refusal
 
 FIELDS_OF: Final = astuple
-"""One call costs as much as reading three of a record's fields."""
+"""One call costs as much as reading three fields. Look each up by its position: records grow."""
+
+
+@final
+@mypyc_attr(acyclic=True, free_list_len=1)
+class NativeRequest:
+    """The fields of the `Request` in `record` that a market reads."""
+
+    __slots__ = ("account", "command", "nonce", "record", "router", "signer")
+
+    def __init__(self, record: Request) -> None:
+        fields = FIELDS_OF(record)
+        self.record = record
+        self.account: bytes = fields[_ACCOUNT]
+        self.nonce: int = fields[_NONCE]
+        self.command: Command = fields[_COMMAND]
+        self.signer: bytes | None = fields[_SIGNER]
+        self.router: bytes | None = fields[_ROUTER]
+
+
+_ACCOUNT: Final = Request.__struct_fields__.index("account")
+_NONCE: Final = Request.__struct_fields__.index("nonce")
+_COMMAND: Final = Request.__struct_fields__.index("command")
+_SIGNER: Final = Request.__struct_fields__.index("signer")
+_ROUTER: Final = Request.__struct_fields__.index("router")
+
+
+@final
+class NativeRules:
+    """The fields of the `Rules` in `record`. A cost with no bound gets the widest one."""
+
+    def __init__(self, record: Rules) -> None:
+        self.record = record
+        self.tick = record.tick
+        self.lot = record.lot
+        self.min_cost = max(record.min_cost, 1)
+        self.max_cost = record.max_cost or limits.MAX_AMOUNT
+        self.maker_fee = record.maker_fee
+        self.taker_fee = record.taker_fee
+        self.gas_fee = record.gas_fee
+        self.storage_deposit = record.storage_deposit
+        self.max_fills = record.max_fills
+        self.max_slippage = record.max_slippage
+        self.max_open_orders = record.max_open_orders
+        self.min_expiry_ms = record.min_expiry_ms
+        self.max_expiry_ms = record.max_expiry_ms
+        self.market_orders = record.market_orders
+        self.post_only = record.post_only
+        self.new_orders_paused = record.new_orders_paused
+        self.paused = record.paused
+        self._small_max_cost = min(self.max_cost, 2**60)
+
+    def exceeds_max_cost(self, cost: int) -> bool:
+        """Comparing with a number that fits a machine word is much quicker, so that comes first."""
+        return cost > self._small_max_cost and cost > self.max_cost

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from tidebook.actors.native import FIELDS_OF, ORDER_CHANGED, Boxed
+from typing import Final
+
+from tidebook.actors.native import FIELDS_OF, ORDER_CHANGED, BoxedInt
 from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import (
@@ -15,6 +17,18 @@ from tidebook.messages.orders import (
     Status,
     TimeInForce,
 )
+
+# The positions of the fields that an order copies.
+_SIDE: Final = PlaceOrder.__struct_fields__.index("side")
+_TYPE: Final = PlaceOrder.__struct_fields__.index("type")
+_AMOUNT: Final = PlaceOrder.__struct_fields__.index("amount")
+_PRICE: Final = PlaceOrder.__struct_fields__.index("price")
+_TIME_IN_FORCE: Final = PlaceOrder.__struct_fields__.index("time_in_force")
+_CLIENT_ID: Final = PlaceOrder.__struct_fields__.index("client_id")
+_OPTIONS: Final = PlaceOrder.__struct_fields__.index("options")
+_SOURCE: Final = PlaceOrder.__struct_fields__.index("source")
+_EXPIRES_IN: Final = PlaceOrder.__struct_fields__.index("expires_in_ms")
+_EXPIRES_AT: Final = PlaceOrder.__struct_fields__.index("expires_at_ms")
 
 
 class Order:
@@ -48,25 +62,25 @@ class Order:
     )
 
     def __init__(
-        self, order_id: int, terms: PlaceOrder, funds: Balance, nonce: int, now_ms: Boxed
+        self, order_id: int, terms: PlaceOrder, funds: Balance, nonce: int, now_ms: BoxedInt
     ) -> None:
         fields = FIELDS_OF(terms)
-        side, kind, amount, price, in_force, _, client_id, options, source, in_ms, at_ms = fields
-        self.id: Boxed = order_id
+        price, in_ms, at_ms = fields[_PRICE], fields[_EXPIRES_IN], fields[_EXPIRES_AT]
+        self.id: BoxedInt = order_id
         self.funds = funds
         self.nonce = nonce
-        self.side: Side = side
+        self.side: Side = fields[_SIDE]
         self.buys = self.side == "buy"
-        self.type: OrderType = kind
-        self.time_in_force: TimeInForce = in_force
+        self.type: OrderType = fields[_TYPE]
+        self.time_in_force: TimeInForce = fields[_TIME_IN_FORCE]
         self.price: int = price
-        self.boxed_price: Boxed = price
-        self.remaining: int = amount
-        self.client_id: str = client_id
-        self.source: str = source
-        self.options: SpotOptions | MarginOptions | None = options
-        self.created_at_ms: Boxed = now_ms
-        self.updated_at_ms: Boxed = now_ms
+        self.boxed_price: BoxedInt = price
+        self.remaining: int = fields[_AMOUNT]
+        self.client_id: str = fields[_CLIENT_ID]
+        self.source: str = fields[_SOURCE]
+        self.options: SpotOptions | MarginOptions | None = fields[_OPTIONS]
+        self.created_at_ms: BoxedInt = now_ms
+        self.updated_at_ms: BoxedInt = now_ms
         self.expires_at_ms = 0 if in_ms is None and at_ms is None else _expiry(in_ms, at_ms, now_ms)
         self.filled = 0
         self.cost = 0
@@ -115,11 +129,13 @@ class Order:
             return "untriggered"
         return "partial" if self.filled else "new"
 
-    def progress(self) -> tuple[int, int, int, int, Boxed]:
+    def progress(self) -> tuple[int, int, int, int, BoxedInt]:
         """What `rewind` takes. The book undoes `remaining` itself."""
         return self.filled, self.cost, self.fee_millionths, self.locked, self.updated_at_ms
 
-    def rewind(self, filled: int, cost: int, fee: int, locked: int, updated_at_ms: Boxed) -> None:
+    def rewind(
+        self, filled: int, cost: int, fee: int, locked: int, updated_at_ms: BoxedInt
+    ) -> None:
         self.filled = filled
         self.cost = cost
         self.fee_millionths = fee

@@ -8,10 +8,9 @@ from msgspec.structs import replace
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import Book, BookSide, resize
 from tidebook.actors.context import Context
-from tidebook.actors.market.gates import Gates
 from tidebook.actors.market.ledger import Ledger
 from tidebook.actors.market.open_orders import OpenOrders
-from tidebook.actors.market.slip import Slip
+from tidebook.actors.native import NativeRequest, NativeRules
 from tidebook.actors.states import Slot
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
@@ -35,8 +34,7 @@ class Engine:
     def __init__(self, context: Context, rules: Rules) -> None:
         self.context = context
         self.undo = context.undo
-        self.rules = rules
-        self.gates = Gates(rules)
+        self.rules = NativeRules(rules)
         self.listed = True
         self.ledger = Ledger(context)
         self.orders = OpenOrders(context, self.ledger)
@@ -50,11 +48,15 @@ class Engine:
 
     # What each kind of market supplies.
 
-    def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+    def place(
+        self, request: NativeRequest, terms: PlaceOrder, order_id: int
+    ) -> OrderChanged | Refusal:
         """A `Refusal` undoes the whole request."""
         raise NotImplementedError
 
-    def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+    def replacement(
+        self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder
+    ) -> PlaceOrder:
         raise NotImplementedError
 
     def funds_needed(self, order: Order) -> int:
@@ -82,41 +84,40 @@ class Engine:
 
     def is_halted(self) -> bool:
         """Whether the market takes neither orders nor cancels."""
-        return self.gates.paused or self.context.registry.paused or not self.listed
+        return self.rules.paused or self.context.registry.paused or not self.listed
 
     # Guards.
 
     def check_terms(self, order: Order) -> Code | None:
         """The reasons for rejection that do not depend on the book. A zero amount passes."""
-        gates, owner = self.gates, order.funds.owner
+        rules, owner = self.rules, order.funds.owner
         if order.type == "market":
-            if not self.rules.market_orders:
+            if not rules.market_orders:
                 return Code.ORDER_TYPE_DISABLED
             if order.time_in_force == "PO":
                 return Code.POST_ONLY_WOULD_TAKE
         elif order.price == 0:
             return Code.PRICE_PRECISION
-        if gates.post_only and order.time_in_force != "PO":
+        if rules.post_only and order.time_in_force != "PO":
             return Code.POST_ONLY_MARKET
-        if order.remaining % gates.lot:
+        if order.remaining % rules.lot:
             return Code.AMOUNT_PRECISION
-        if order.price % gates.tick:
+        if order.price % rules.tick:
             return Code.PRICE_PRECISION
         if order.expires_at_ms:
             ahead_ms = order.expires_at_ms - self.context.now_ms
-            if not self.rules.min_expiry_ms < ahead_ms <= self.rules.max_expiry_ms:
+            if not rules.min_expiry_ms < ahead_ms <= rules.max_expiry_ms:
                 return Code.BAD_EXPIRY
         if order.client_id and order.client_id in owner.by_client_id:
             return Code.DUPLICATE_CLIENT_ID
-        if owner.open_orders >= gates.max_open_orders and order.may_rest():
+        if owner.open_orders >= rules.max_open_orders and order.may_rest():
             return Code.TOO_MANY_ORDERS
         return None
 
     def check_cost(self, cost: int) -> Code | None:
-        if cost < self.gates.min_cost:
+        if cost < self.rules.min_cost:
             return Code.COST_TOO_SMALL
-        fits = cost <= self.gates.quick_max_cost or cost <= self.gates.max_cost
-        return None if fits else Code.COST_TOO_LARGE
+        return Code.COST_TOO_LARGE if self.rules.exceeds_max_cost(cost) else None
 
     def market_bound(self, order: Order, best_price: int) -> int:
         """The worst price that a market order takes, rounded towards the best."""
@@ -135,7 +136,7 @@ class Engine:
     # Changes.
 
     def set_rules(self, rules: Rules) -> None:
-        self.rules, self.gates = rules, Gates(rules)
+        self.rules = NativeRules(rules)
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
         """Lock what the order needs, and put it on the book unless it is untriggered."""

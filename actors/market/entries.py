@@ -3,8 +3,7 @@
 from tidebook.actors.book.order import Order
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.engine import Engine
-from tidebook.actors.market.slip import Slip
-from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER
+from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, NativeRequest
 from tidebook.messages.codes import Code
 from tidebook.messages.orders import (
     CancelOrder,
@@ -19,23 +18,25 @@ from tidebook.messages.outcomes import Refusal
 Result = OrderChanged | CancelRejected
 
 
-def run_entry(engine: Engine, slip: Slip, entry: Entry, order_id: int) -> Result | Refusal:
+def run_entry(
+    engine: Engine, request: NativeRequest, entry: Entry, order_id: int
+) -> Result | Refusal:
     """`order_id` is for the new order, if the entry makes one."""
     if type(entry) is PLACE_ORDER:
-        return engine.place(slip, entry, order_id)
+        return engine.place(request, entry, order_id)
     if type(entry) is CANCEL_ORDER:
-        return cancel(engine, slip.account, entry)
+        return cancel(engine, request.account, entry)
     if isinstance(entry, ReduceOrder):
-        order = _own_order(engine, slip.account, entry.order)
+        order = _own_order(engine, request.account, entry.order)
         return _reduce(engine, order, entry) if isinstance(order, Order) else order
     if not isinstance(entry, ReplaceOrder):
         raise BrokenInvariant("an entry is of one of four types")
-    order = _own_order(engine, slip.account, entry.order)
+    order = _own_order(engine, request.account, entry.order)
     if not isinstance(order, Order):
         return order
-    terms = engine.replacement(slip, order.report(order.open_status(), None, None), entry)
+    terms = engine.replacement(request, order.report(order.open_status(), None, None), entry)
     engine.close(order, "canceled", Code.REPLACED)
-    return engine.place(slip, terms, order_id)
+    return engine.place(request, terms, order_id)
 
 
 def cancel(engine: Engine, account: bytes, entry: CancelOrder) -> Result:

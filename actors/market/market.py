@@ -12,8 +12,7 @@ from tidebook.actors.market import views
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result
 from tidebook.actors.market.processor import RequestProcessor
-from tidebook.actors.market.slip import Slip
-from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER
+from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, NativeRequest
 from tidebook.actors.states import (
     CreditDeposit,
     Followup,
@@ -116,17 +115,17 @@ class Market(Actor):
     # Messages.
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
-        slip = Slip(request)
-        command = slip.command
+        native = NativeRequest(request)
+        command = native.command
         if (
             type(command) is PLACE_ORDER
             or type(command) is CANCEL_ORDER
             or isinstance(command, (Batch, ReduceOrder, ReplaceOrder, Deposit, Withdraw))
         ):
-            return self.processor.submit(request_id, slip)
+            return self.processor.submit(request_id, native)
         registry = self.context.registry
         if isinstance(command, CancelAll):
-            refusal = self.processor.check(slip, False)
+            refusal = self.processor.check(native, False)
             return refusal or Results(self.processor.cancel_all(request.account, None))
         if isinstance(command, SetDeadManSwitch):
             return registry.check_signer(request) or self._arm(request.account, command.timeout_ms)
@@ -191,7 +190,7 @@ class Market(Actor):
         return event
 
     def _configure(self, command: ConfigureMarket) -> MarketConfigured | Refusal:
-        rules = amended(self.engine.rules, command)
+        rules = amended(self.engine.rules.record, command)
         if problem := problem_with(replace(self.spec(), rules=rules)):
             return Refusal(Code.BAD_PARAMETER, problem)
         self.engine.set_rules(rules)

@@ -9,8 +9,7 @@ from tidebook.actors.market.custody import Custody
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result, cancel, makes_order, run_entry
 from tidebook.actors.market.pending import PendingRequest, PendingRequests
-from tidebook.actors.market.slip import Slip
-from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, REFUSAL
+from tidebook.actors.native import CANCEL_ORDER, PLACE_ORDER, REFUSAL, NativeRequest
 from tidebook.actors.states import CreditDeposit, Slot
 from tidebook.messages import limits
 from tidebook.messages.catalog import Command, Reply
@@ -44,11 +43,11 @@ class RequestProcessor:
         self.custody = Custody(engine)
         self.next_order_id = 1
 
-    def submit(self, request_id: bytes, slip: Slip) -> Reply | None:
+    def submit(self, request_id: bytes, request: NativeRequest) -> Reply | None:
         """None if the reply comes later."""
-        request, account, command = slip.request, slip.account, slip.command
+        account, command = request.account, request.command
         if self.pending_requests.queues and account in self.pending_requests.queues:
-            return self._queue_behind_others(request_id, request)
+            return self._queue_behind_others(request_id, request.record)
         engine = self._engine
         if engine.bounds:
             engine.bounds = {}
@@ -57,19 +56,19 @@ class RequestProcessor:
         # transaction.
         if type(command) is PLACE_ORDER:
             new_orders = 1
-            reply = self.check(slip, True) or engine.place(slip, command, self.next_order_id)
+            reply = self.check(request, True) or engine.place(request, command, self.next_order_id)
         elif type(command) is CANCEL_ORDER:
             new_orders = 0
-            reply = self.check(slip, False) or cancel(engine, account, command)
+            reply = self.check(request, False) or cancel(engine, account, command)
         elif isinstance(command, ReduceOrder):
             new_orders = 0
-            reply = self.check(slip, False) or run_entry(engine, slip, command, 0)
+            reply = self.check(request, False) or run_entry(engine, request, command, 0)
         elif isinstance(command, Withdraw):
-            return self._withdraw(request_id, request, command)
+            return self._withdraw(request_id, request.record, command)
         else:
-            new_orders, reply = _new_orders(command), self._attempt(request, None)
+            new_orders, reply = _new_orders(command), self._attempt(request.record, None)
         if self._undo.active and (shortfall := self._commit_or_roll_back(reply)):
-            pending = self._enqueue(request_id, request)
+            pending = self._enqueue(request_id, request.record)
             pending.bounds, engine.bounds = engine.bounds, {}
             self._request_deposit(pending, shortfall)
             self._ledger.forget_if_empty(account)
@@ -109,21 +108,21 @@ class RequestProcessor:
                 closed.append(self.pending_requests.close(pending, report, "canceled", reason))
         return closed
 
-    def check(self, slip: Slip, orders: bool) -> Refusal | None:
+    def check(self, request: NativeRequest, orders: bool) -> Refusal | None:
         """What refuses a request before it starts. `orders` says whether it makes new orders."""
         registry = self._context.registry
-        if slip.signer is not None and (refusal := registry.check_signer(slip.request)):
+        if request.signer is not None and (refusal := registry.check_signer(request.record)):
             return refusal
         if self._engine.is_halted():
             return Refusal(Code.MARKET_PAUSED)
         if not orders:
             return None
-        if self._engine.gates.new_orders_paused:
+        if self._engine.rules.new_orders_paused:
             return Refusal(Code.NEW_ORDERS_PAUSED)
-        if registry.nonce_floors and slip.nonce < registry.nonce_floor(slip.account):
-            floor = registry.nonce_floor(slip.account)
+        if registry.nonce_floors and request.nonce < registry.nonce_floor(request.account):
+            floor = registry.nonce_floor(request.account)
             return Refusal(Code.NONCE_TOO_LOW, f"The account's nonce floor is {floor}.")
-        if slip.router is not None and slip.router not in registry.routers:
+        if request.router is not None and request.router not in registry.routers:
             return Refusal(Code.UNKNOWN_ROUTER)
         return None
 
@@ -138,15 +137,15 @@ class RequestProcessor:
         entries = _entries_of(command)
         if not entries:
             return self._execute_in_transaction(request)
-        results = self._run_entries(Slip(request), entries, pending)
+        results = self._run_entries(NativeRequest(request), entries, pending)
         if isinstance(results, Refusal):
             return results
         return Results(results) if isinstance(command, Batch) else results[0]
 
     def _run_entries(
-        self, slip: Slip, entries: list[Entry], pending: PendingRequest | None
+        self, request: NativeRequest, entries: list[Entry], pending: PendingRequest | None
     ) -> list[Result] | Refusal:
-        if refusal := self.check(slip, _new_orders(slip.command) > 0):
+        if refusal := self.check(request, _new_orders(request.command) > 0):
             return refusal
         order_id = self.next_order_id if pending is None else pending.first_order_id
         results: list[Result] = []
@@ -154,14 +153,14 @@ class RequestProcessor:
             is_new = makes_order(entry)
             report = pending.orders.get(order_id) if pending is not None and is_new else None
             if report is None or report.status == "pending":
-                result = run_entry(self._engine, slip, entry, order_id)
+                result = run_entry(self._engine, request, entry, order_id)
                 if type(result) is REFUSAL:
                     return result
                 results.append(cast(Result, result))
             else:
                 results.append(report)
                 if isinstance(entry, ReplaceOrder):
-                    self._cancel_replaced(slip.account, entry)
+                    self._cancel_replaced(request.account, entry)
             order_id += is_new
         return results
 
@@ -200,7 +199,7 @@ class RequestProcessor:
     def _queue_behind_others(self, request_id: bytes, request: Request) -> Reply | None:
         command = request.command
         if only_cancels(command):
-            if refusal := self.check(Slip(request), False):
+            if refusal := self.check(NativeRequest(request), False):
                 return refusal
             cancels = [entry for entry in _entries_of(command) if isinstance(entry, CancelOrder)]
             results = [self._cancel_at_once(request.account, entry) for entry in cancels]
@@ -249,7 +248,7 @@ class RequestProcessor:
             old = order.report(order.open_status(), None, None)
         if old is None or old.account != request.account:
             return None
-        return self._engine.replacement(Slip(request), old, entry)
+        return self._engine.replacement(NativeRequest(request), old, entry)
 
     def _request_deposit(self, pending: PendingRequest, shortfall: list[tuple[Slot, int]]) -> None:
         pending.deposits += 1

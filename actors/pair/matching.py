@@ -8,7 +8,7 @@ from tidebook.actors.book.order import Balance, Order, millionths_up
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import Engine, replacing
-from tidebook.actors.market.slip import Slip
+from tidebook.actors.native import NativeRequest
 from tidebook.actors.pair.pricing import Pricing
 from tidebook.actors.pair.settlement import NO_OPTIONS, TakerCharges, fee_rate, settle
 from tidebook.actors.pair.slots import (
@@ -46,21 +46,23 @@ class SpotEngine(Engine):
         self.continuous = mode in ("OFF", "LIVETRADING")
         self._closed_by_auction = mode in ("PAUSED", "MATCHING")
 
-    def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
-        order = Order(order_id, terms, _NO_FUNDS, slip.nonce, self.context.stamp_ms)
+    def place(
+        self, request: NativeRequest, terms: PlaceOrder, order_id: int
+    ) -> OrderChanged | Refusal:
+        order = Order(order_id, terms, _NO_FUNDS, request.nonce, self.context.stamp_ms)
         given, options, external = order.options, NO_OPTIONS, False
         if given is not None:
             if not isinstance(given, SpotOptions):
                 return Refusal(Code.UNSUPPORTED, "A pair takes no margin options.")
             options, external = given, given.external_funds
         slot = quote_slot(external) if order.buys else base_slot(external)
-        order.funds = self.ledger.balance(slip.account, slot)
+        order.funds = self.ledger.balance(request.account, slot)
 
         code = (
             self.check_terms(order) if self.continuous else self._check_in_auction(order, options)
         )
         if code is None and given is not None:
-            code = self._check_options(slip, order, options)
+            code = self._check_options(request, order, options)
         if code is None and order.remaining == 0 and options.quote_amount == 0:
             code = Code.AMOUNT_PRECISION
         if code is not None:
@@ -70,7 +72,7 @@ class SpotEngine(Engine):
         crosses = order.type == "market" or (self.continuous and opposite.reaches(order.price))
         if given is None and not crosses and order.may_rest():
             return self._post(order)
-        return self._take(slip, terms, order, options, opposite, crosses)
+        return self._take(request, terms, order, options, opposite, crosses)
 
     def _post(self, order: Order) -> OrderChanged:
         """The common case, in which there is nothing to walk."""
@@ -78,20 +80,20 @@ class SpotEngine(Engine):
         if code := self.check_cost(cost):
             return self.emit(order, "rejected", code)
         self._assume_funds(
-            order, cost if order.buys else order.remaining, self.gates.storage_deposit
+            order, cost if order.buys else order.remaining, self.rules.storage_deposit
         )
         return self.rest(order, "new")
 
     def _take(
         self,
-        slip: Slip,
+        request: NativeRequest,
         terms: PlaceOrder,
         order: Order,
         options: SpotOptions,
         opposite: BookSide,
         crosses: bool,
     ) -> OrderChanged | Refusal:
-        rules = self.gates
+        rules = self.rules
         price = limit = order.price
         if order.type == "market":
             best = opposite.best()
@@ -132,16 +134,18 @@ class SpotEngine(Engine):
             needed = walk.amount + resting if options.quote_amount else order.remaining
             self._assume_funds(order, needed, max(gas + deposit - proceeds, 0))
 
-        self._trade(slip, order, options, walk)
+        self._trade(request, order, options, walk)
         if resting:
             return self.rest(order, "partial" if order.filled else "new")
         return self.emit(order, "canceled" if walk.stopped_by else "filled", walk.stopped_by)
 
-    def _trade(self, slip: Slip, taker: Order, options: SpotOptions, walk: Walk) -> None:
-        registry, gas_fee = self.context.registry, self.gates.gas_fee
+    def _trade(
+        self, request: NativeRequest, taker: Order, options: SpotOptions, walk: Walk
+    ) -> None:
+        registry, gas_fee = self.context.registry, self.rules.gas_fee
         charges = None
         if gas_fee or options.router_fee:
-            router = registry.routers.get(slip.router or b"", b"")
+            router = registry.routers.get(request.router or b"", b"")
             charges = TakerCharges(gas_fee, router, options.router_fee)
         taker.remaining = walk.amount + walk.remaining
         for maker, amount, cost in walk.steps:
@@ -166,12 +170,12 @@ class SpotEngine(Engine):
         """The tighter of the order's base and quote caps, at one price."""
         if not options.quote_amount:
             return order.remaining
-        affordable = self.pricing.affordable(options.quote_amount, price, self.gates.lot)
-        return min(affordable, base_cap(order, self.gates.lot))
+        affordable = self.pricing.affordable(options.quote_amount, price, self.rules.lot)
+        return min(affordable, base_cap(order, self.rules.lot))
 
     def _proceeds(self, order: Order, options: SpotOptions, walk: Walk) -> int:
         """What the walk's fills bring in, after the exchange's and the router's fees."""
-        rate = fee_rate(order, self.gates.taker_fee)
+        rate = fee_rate(order, self.rules.taker_fee)
         if not options.router_fee:
             received = walk.amount if order.buys else walk.cost
             return received - millionths_up(received * rate)
@@ -191,15 +195,17 @@ class SpotEngine(Engine):
         """An auction stores every order as GTC, once a post-only market has seen its own kind."""
         if order.type == "market":
             return Code.MARKET_ORDER_IN_AUCTION
-        if not self.gates.post_only:
+        if not self.rules.post_only:
             order.time_in_force = "GTC"
         code = Code.ORDER_TYPE_DISABLED if options.book == "router" else self.check_terms(order)
         order.time_in_force = "GTC"
         return code
 
-    def _check_options(self, slip: Slip, order: Order, options: SpotOptions) -> Code | None:
+    def _check_options(
+        self, request: NativeRequest, order: Order, options: SpotOptions
+    ) -> Code | None:
         rules = self.rules
-        if (options.router_fee or options.external_funds) and slip.router is None:
+        if (options.router_fee or options.external_funds) and request.router is None:
             return Code.ROUTER_REQUIRED
         if options.external_funds and (
             options.book != "router" or order.may_rest() or self.mode != "OFF"
@@ -216,7 +222,7 @@ class SpotEngine(Engine):
     # The spot side of an order's life.
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
-        order.storage_deposit = self.gates.storage_deposit
+        order.storage_deposit = self.rules.storage_deposit
         if order.storage_deposit:
             quote = self.ledger.balance(order.funds.account, QUOTE)
             self.ledger.change(quote, -order.storage_deposit, order.storage_deposit)
@@ -236,10 +242,12 @@ class SpotEngine(Engine):
     def funds_needed(self, order: Order) -> int:
         return self.pricing.cost(order.remaining, order.price) if order.buys else order.remaining
 
-    def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+    def replacement(
+        self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder
+    ) -> PlaceOrder:
         options = old.options
         if isinstance(options, SpotOptions):
-            router_fee = options.router_fee if slip.router else 0
+            router_fee = options.router_fee if request.router else 0
             options = replace(options, quote_amount=0, min_receive=0, router_fee=router_fee)
         return replacing(old, command, options)
 

@@ -35,7 +35,9 @@ class Pair(Market):
         self.restore(state.market)
 
     def spec(self) -> PairSpec:
-        return replace(self._spec, rules=self.spot_engine.rules, auction_mode=self.spot_engine.mode)
+        return replace(
+            self._spec, rules=self.spot_engine.rules.record, auction_mode=self.spot_engine.mode
+        )
 
     def execute_own(self, request_id: bytes, request: Request) -> Reply:
         command = request.command

@@ -53,7 +53,7 @@ def settle(
     kind: TradeKind,
 ) -> None:
     """Both orders shrink, and the trade is reported. The caller reports the orders."""
-    rules, context = engine.gates, engine.context
+    rules, context = engine.rules, engine.context
     made = _settle_side(engine, maker, amount, cost, rules.maker_fee, None)
     taken = _settle_side(engine, taker, amount, cost, rules.taker_fee, charges)
     trade_id, book = engine.take_trade_id(), options_of(maker).book

@@ -9,7 +9,7 @@ from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.engine import Engine, replacing
-from tidebook.actors.market.slip import Slip
+from tidebook.actors.native import NativeRequest
 from tidebook.actors.perpetual.clearing import Clearing, Failure
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.subaccount_orders import SubaccountOrders
@@ -40,15 +40,17 @@ class MarginEngine(Engine):
         self.by_subaccount = SubaccountOrders(context.undo)
         self._reducers = SubaccountOrders(context.undo)
 
-    def place(self, slip: Slip, terms: PlaceOrder, order_id: int) -> OrderChanged | Refusal:
+    def place(
+        self, request: NativeRequest, terms: PlaceOrder, order_id: int
+    ) -> OrderChanged | Refusal:
         options = terms.options or NO_OPTIONS
         if not isinstance(options, MarginOptions):
             return Refusal(Code.UNSUPPORTED, "A perpetual takes no spot options.")
         if options.margin is not None and options.leverage is not None:
             return Refusal(Code.BAD_PARAMETER, "Give a margin or a leverage, not both.")
         clearing, now_ms = self.clearing, self.context.now_ms
-        funds = self.ledger.balance(slip.account, Slot(options.subaccount))
-        order = MarginOrder(order_id, terms, options, funds, slip.nonce, now_ms)
+        funds = self.ledger.balance(request.account, Slot(options.subaccount))
+        order = MarginOrder(order_id, terms, options, funds, request.nonce, now_ms)
         if not order.reduce_only and not clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
         if code := self.check_terms(order) or self._check_position(order):
@@ -269,7 +271,9 @@ class MarginEngine(Engine):
         margin = open_order.margin_for(open_order.filled, open_order.remaining)
         return margin + open_order.fee_for(notional, open_order.fee_cap)
 
-    def replacement(self, slip: Slip, old: OrderChanged, command: ReplaceOrder) -> PlaceOrder:
+    def replacement(
+        self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder
+    ) -> PlaceOrder:
         options = old.options if isinstance(old.options, MarginOptions) else NO_OPTIONS
         order = self.orders.by_id.get(old.id)
         if options.leverage is not None or options.margin is None:

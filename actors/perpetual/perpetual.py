@@ -9,7 +9,7 @@ from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
 from tidebook.actors.market.engine import terms_of
 from tidebook.actors.market.market import EMPTY_MARKET, Market, amended
-from tidebook.actors.market.slip import Slip
+from tidebook.actors.native import NativeRequest
 from tidebook.actors.oracle import first_stale_at_ms
 from tidebook.actors.perpetual import funding
 from tidebook.actors.perpetual.liquidation import Liquidations
@@ -93,7 +93,7 @@ class Perpetual(Market):
             margin_engine.track(order, order.level is None)
 
     def spec(self) -> PerpetualSpec:
-        return replace(self.clearing.spec, rules=self.margin_engine.rules)
+        return replace(self.clearing.spec, rules=self.margin_engine.rules.record)
 
     # Commands.
 
@@ -105,9 +105,9 @@ class Perpetual(Market):
     def execute_own(self, request_id: bytes, request: Request) -> Reply | None:
         command, registry = request.command, self.context.registry
         if isinstance(command, AddMargin | RemoveMargin | FundInsurance | FillOrders | SweepOrders):
-            return self.processor.submit(request_id, Slip(request))
+            return self.processor.submit(request_id, NativeRequest(request))
         if isinstance(command, MatchOrders | Liquidate | Vaporize):
-            return self.processor.submit(request_id, Slip(request))
+            return self.processor.submit(request_id, NativeRequest(request))
         if isinstance(command, CancelSignedOrder):
             # Allowed in a pause, or the order could be filled the moment that it ends.
             refusal = registry.check_signer(request)
@@ -125,7 +125,7 @@ class Perpetual(Market):
         if isinstance(command, AddMargin | RemoveMargin):
             return registry.check_signer(request) or self._move_margin(request.account, command)
         makes_orders = not isinstance(command, Liquidate | Vaporize)
-        if refusal := self.processor.check(Slip(request), makes_orders):
+        if refusal := self.processor.check(NativeRequest(request), makes_orders):
             return refusal
         reduces = isinstance(command, SweepOrders) and command.reduce_only
         if not reduces and not self.clearing.is_fresh():

@@ -94,7 +94,7 @@ def audit(
 def _steps(
     replays: dict[str, JournalReplay], open_replay: Callable[[str], JournalReplay]
 ) -> Iterator[tuple[JournalReplay, str]]:
-    """For each record to replay, its replay, and what it means if there is no such record."""
+    """For each record to replay, its journal, and what it means if there is no such record."""
     for replay in replays.values():
         yield from _steps_to_head(replay)
     while behind := _first_behind(replays):

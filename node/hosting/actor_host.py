@@ -221,9 +221,9 @@ class ActorHost(pykka.ThreadingActor):
     def _answer_some(self, runner: Runner, clock_ms: int, report: Report) -> None:
         deadline = time.monotonic() + _READING_S
         while self._queries:
-            question = self._queries.popleft()
-            if (reply := self._answer(runner, question, clock_ms)) is not None:
-                report.answers.append((question.ticket, encode(reply)))
+            task = self._queries.popleft()
+            if (reply := self._answer(runner, task, clock_ms)) is not None:
+                report.answers.append((task.ticket, encode(reply)))
             if time.monotonic() > deadline:
                 return
 
@@ -239,9 +239,9 @@ class ActorHost(pykka.ThreadingActor):
             report.placement = {address: entry.node for address, entry in actor.listings.items()}
         return report
 
-    def _answer(self, runner: Runner, question: QueryTask, clock_ms: int) -> Reply | None:
+    def _answer(self, runner: Runner, task: QueryTask, clock_ms: int) -> Reply | None:
         """None if the history service answers."""
-        query, actor = question.query, runner.machine.actor
+        query, actor = task.query, runner.machine.actor
         if actor is None:
             return runner.answer(query, clock_ms)
         if not isinstance(query, HistoryQuery):
@@ -253,7 +253,7 @@ class ActorHost(pykka.ThreadingActor):
             return EventPage([], sequence)
         top = runner.answer(GetBook(1), clock_ms) if isinstance(query, GetTicker) else None
         now_ms, position = actor.time_at(clock_ms), runner.machine.position
-        if self._tell_history(HistoryTask(question.ticket, query, position, sequence, now_ms, top)):
+        if self._tell_history(HistoryTask(task.ticket, query, position, sequence, now_ms, top)):
             return None
         return Refusal(Code.UNAVAILABLE, "The node has no descriptor or thread left for history.")
 

@@ -109,8 +109,8 @@ class Dispatcher:
         if not isinstance(body, Signed):
             if not has_room:
                 return _BUSY
-            question = QueryTask(calls.take(caller, call.id, target, frame_bytes), body)
-            self.signature_queue.join((caller, target, question), [])
+            task = QueryTask(calls.take(caller, call.id, target, frame_bytes), body)
+            self.signature_queue.join((caller, target, task), [])
             return None
         # Under load this decides before the costly signature check, and only a cancel goes on.
         if not has_room and not (calls.has_room(caller, target, 2) and _is_cancel(body)):
@@ -268,7 +268,7 @@ class Dispatcher:
     def _end(self, ticket: int, reply: bytes) -> None:
         if (call := self.calls.end(ticket)) is not None:
             self._send(call[0], call[1], reply)
-        # If the host has gone, the next question is being answered too.
+        # If the host has gone, the next query is being answered too.
         if (turn := self._fair_queue.leave(ticket)) is not None and turn[
             0
         ] in self.supervisor.running:

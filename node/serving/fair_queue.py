@@ -24,27 +24,27 @@ class FairQueue:
         self._queues: dict[tuple[Caller, str], ConnectionQueue] = {}
         self._at_hosts: dict[int, ConnectionQueue] = {}
 
-    def enter(self, caller: Caller, target: str, question: QueryTask) -> bool:
-        """True if the question may go to its host now. Otherwise `leave` returns it later."""
+    def enter(self, caller: Caller, target: str, task: QueryTask) -> bool:
+        """True if the query may go to its host now. Otherwise `leave` returns it later."""
         queue = self._queues.get((caller, target))
         if queue is None:
             queue = self._queues[caller, target] = ConnectionQueue(caller, target)
         if queue.at_host == _AT_ONCE:
-            queue.waiting.append(question)
+            queue.waiting.append(task)
             return False
         queue.at_host += 1
-        self._at_hosts[question.ticket] = queue
+        self._at_hosts[task.ticket] = queue
         return True
 
     def leave(self, ticket: int) -> tuple[str, QueryTask] | None:
-        """A call has ended. Returns the question whose turn that makes it, with its target."""
+        """A call has ended. Returns the query whose turn that makes it, with its target."""
         queue = self._at_hosts.pop(ticket, None)
         if queue is None:
             return None
         if queue.waiting:
-            question = queue.waiting.popleft()
-            self._at_hosts[question.ticket] = queue
-            return queue.target, question
+            task = queue.waiting.popleft()
+            self._at_hosts[task.ticket] = queue
+            return queue.target, task
         queue.at_host -= 1
         if not queue.at_host:
             del self._queues[queue.caller, queue.target]

@@ -1,4 +1,4 @@
-"""The thread that owns the feed's socket."""
+"""The thread that owns the event stream's socket."""
 
 from __future__ import annotations
 

@@ -42,7 +42,7 @@ class SignatureQueue(Generic[T]):
     """
 
     def __init__(self) -> None:
-        self._line: deque[tuple[T, list[Check]]] = deque()
+        self._waiting: deque[tuple[T, list[Check]]] = deque()
         self._new: list[Check] = []
         self._sent: deque[Check] = deque()
         self._process: subprocess.Popen[bytes] | None = None
@@ -56,21 +56,21 @@ class SignatureQueue(Generic[T]):
         """An item with no checks only keeps its place."""
         waiting = [Check(data) for data in checks]
         self._new += waiting
-        self._line.append((item, waiting))
+        self._waiting.append((item, waiting))
 
     def release(self) -> Iterator[tuple[T, bool]]:
         """The items at the front whose verdicts are in, each with whether all its checks passed."""
         if self._new:
             self._start_checks()
-        line = self._line
-        while line:
-            item, checks = line[0]
+        queue = self._waiting
+        while queue:
+            item, checks = queue[0]
             passed = True
             for check in checks:
                 if check.passed is None:
                     return
                 passed &= check.passed
-            line.popleft()
+            queue.popleft()
             yield item, passed
 
     def read(self) -> None:

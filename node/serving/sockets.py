@@ -50,7 +50,7 @@ class AllowList:
 
 
 class Sockets:
-    """They belong to the gateway's thread, except for the feed's."""
+    """They belong to the gateway's thread, except for the event stream's."""
 
     def __init__(self, parameters: NodeParameters) -> None:
         self._parameters = parameters

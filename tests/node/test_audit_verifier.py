@@ -95,7 +95,7 @@ def test_a_verifier_that_hangs_loses_no_verdict_and_fills_no_memory(
     monkeypatch.setattr(
         signature_queue.SignatureQueue,
         "tick",
-        lambda self: lengths.append(len(self._line)) or tick(self),
+        lambda self: lengths.append(len(self._waiting)) or tick(self),
     )
     monkeypatch.setattr(signatures, "_MOST_WAITING", 1_000)
     check_audit(journal, lambda *_: [process.send_signal(signal.SIGSTOP) for process in verifiers])

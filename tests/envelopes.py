@@ -6,7 +6,7 @@ from tidebook.messages.outcomes import Refusal
 from tidebook.messages.signatures import passes
 
 
-def decode_hashed(network_id, target, signed):
+def unseal(network_id, target, signed):
     opened = open_envelope(network_id, target, signed)
     if isinstance(opened, Refusal):
         return opened

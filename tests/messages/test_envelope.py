@@ -4,7 +4,7 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
-from tests.envelopes import decode_hashed
+from tests.envelopes import unseal
 from tests.messages.samples import Sampler, members
 from tidebook.clients import Key
 from tidebook.messages.catalog import Command
@@ -25,18 +25,18 @@ def test_every_command_passes_through_an_envelope():
         request = replace(REQUEST, command=sampler.sample(kind))
         signed = seal(NETWORK, TARGET, request, OWNER)
         identity = request_hash(NETWORK, TARGET, signed.payload)
-        assert decode_hashed(NETWORK, TARGET, signed) == (identity, request)
+        assert unseal(NETWORK, TARGET, signed) == (identity, request)
 
 
 @pytest.mark.parametrize("part", ["payload", "signature", "router_signature"])
 def test_no_bit_can_change(part):
     request = replace(REQUEST, signer=SIGNER.public, router=ROUTER.public)
     signed = seal(NETWORK, TARGET, request, SIGNER, ROUTER)
-    assert decode_hashed(NETWORK, TARGET, signed)[1] == request
+    assert unseal(NETWORK, TARGET, signed)[1] == request
     data = getattr(signed, part)
     for bit in range(8 * len(data)):
         flipped = (int.from_bytes(data) ^ 1 << bit).to_bytes(len(data))
-        refusal = decode_hashed(NETWORK, TARGET, replace(signed, **{part: flipped}))
+        refusal = unseal(NETWORK, TARGET, replace(signed, **{part: flipped}))
         assert refusal.code in (Code.BAD_SIGNATURE, Code.MALFORMED)
 
 
@@ -45,12 +45,12 @@ def test_no_bit_can_change(part):
 )
 def test_a_signature_holds_for_one_network_and_target(network, target):
     signed = seal(NETWORK, TARGET, REQUEST, OWNER)
-    assert decode_hashed(network, target, signed) == Refusal(Code.BAD_SIGNATURE)
+    assert unseal(network, target, signed) == Refusal(Code.BAD_SIGNATURE)
 
 
 def test_a_request_that_names_a_signer_needs_that_key():
     signed = seal(NETWORK, TARGET, replace(REQUEST, signer=SIGNER.public), OWNER)
-    assert decode_hashed(NETWORK, TARGET, signed) == Refusal(Code.BAD_SIGNATURE)
+    assert unseal(NETWORK, TARGET, signed) == Refusal(Code.BAD_SIGNATURE)
 
 
 def test_the_hash_keeps_its_parts_and_its_uses_apart():

@@ -5,13 +5,14 @@ import re
 from pathlib import Path
 
 import msgpack
+import msgspec
 import pytest
 
-from tests.envelopes import decode_hashed
+from tests.envelopes import unseal
 from tidebook.clients import Key
-from tidebook.messages import addresses, envelope, frames
+from tidebook.messages import addresses, codec, envelope, frames
 from tidebook.messages.catalog import EVENTS, REPLY
-from tidebook.messages.codec import Decoder, encode
+from tidebook.messages.codec import Decoder
 from tidebook.messages.codes import Code
 from tidebook.messages.history import EventBatch
 from tidebook.messages.markets import BookPage, Deposited, GetBook
@@ -44,6 +45,26 @@ REPLIES = {
 }
 EVENT = Deposited(TRADER.public, "USDT", 3_000_000_000, 0)
 
+# How many fields each record had when the vectors were written.
+RELEASED_FIELDS = {
+    **{"Call": 4, "Answer": 2, "Signed": 3, "Request": 7, "PlaceOrder": 11, "SpotOptions": 9},
+    **{"OrderTerms": 14, "GetBook": 4, "BookPage": 3, "Refusal": 2, "Deposited": 4},
+    "EventBatch": 3,
+}
+
+
+def as_released(value):
+    """Without the fields that its records have gained since, which a sender may leave out."""
+    if isinstance(value, msgspec.Struct):
+        tag = value.__struct_config__.tag
+        fields = msgspec.structs.astuple(value)[: RELEASED_FIELDS[type(value).__name__]]
+        value = [tag, *fields] if tag else list(fields)
+    return list(map(as_released, value)) if isinstance(value, list) else value
+
+
+def encode(value):
+    return codec.encode(as_released(value))
+
 
 def notation(data):
     """Encoded bytes as the protocol page writes them, read with no help from the codec."""
@@ -60,7 +81,7 @@ def notation(data):
 
 
 def signed_request(request, key, router):
-    signed = envelope.seal(NETWORK_ID, PAIR, request, key, router)
+    signed = envelope.seal(NETWORK_ID, PAIR, as_released(request), key, router)
     return {
         "target": PAIR,
         "request": notation(signed.payload),
@@ -126,9 +147,9 @@ def test_the_code_writes_the_vectors():
 def test_the_code_accepts_a_signed_request_only_at_its_target_and_network(name):
     call = frames.CALL.decode(raw("signing", name))
     opened = raw("signing", name, "hash"), REQUESTS[name][0]
-    assert decode_hashed(NETWORK_ID, call.target, call.body) == opened
-    assert decode_hashed(bytes(32), call.target, call.body).code == Code.BAD_SIGNATURE
-    assert decode_hashed(NETWORK_ID, PERPETUAL, call.body).code == Code.BAD_SIGNATURE
+    assert unseal(NETWORK_ID, call.target, call.body) == opened
+    assert unseal(bytes(32), call.target, call.body).code == Code.BAD_SIGNATURE
+    assert unseal(NETWORK_ID, PERPETUAL, call.body).code == Code.BAD_SIGNATURE
 
 
 def test_the_code_reads_the_other_vectors():

@@ -29,6 +29,7 @@ def fetch_balance(
         if isinstance(spec, tokens.TokenSpec):
             wallet = yield from ask(listing.address, tokens.GetWallet(owner), tokens.Wallet)
             wallets[spec.symbol] = Scale(spec.decimals), wallet.balance
+        if not addresses.is_market(listing.address):
             continue
         held = yield from ask(listing.address, markets.GetFunds(owner), markets.AccountFunds)
         for funds in held.funds:

@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.actors.spot.floor import ROUTER_KEY, buy, told
-from tests.envelopes import decode_hashed
+from tests.envelopes import unseal
 from tests.harness import ALICE, KEYS, NETWORK_ID, START_MS
 from tidebook.messages import addresses
 from tidebook.messages.envelope import Request, seal
@@ -25,11 +25,11 @@ def test_a_routers_signature_fits_no_other_order(change):
     other = sealed(replace(ROUTED, **change))
     for signature in (sealed(ROUTED).router_signature, other.signature, None):
         borrowed = replace(other, router_signature=signature)
-        assert told(decode_hashed(NETWORK_ID, MARKET, borrowed)) == "refused BAD_SIGNATURE"
+        assert told(unseal(NETWORK_ID, MARKET, borrowed)) == "refused BAD_SIGNATURE"
 
 
 def test_an_order_fits_one_market_of_one_network():
     signed = sealed(ROUTED)
-    assert decode_hashed(NETWORK_ID, MARKET, signed)[1] == ROUTED
+    assert unseal(NETWORK_ID, MARKET, signed)[1] == ROUTED
     for network, market in ((bytes(32), MARKET), (NETWORK_ID, addresses.market("ETH/EUR"))):
-        assert told(decode_hashed(network, market, signed)) == "refused BAD_SIGNATURE"
+        assert told(unseal(network, market, signed)) == "refused BAD_SIGNATURE"

@@ -11,7 +11,6 @@ from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.undo import UndoLog
 
 SPARE_LEVELS: Final = 1_024
-_NEAR: Final = 128
 
 
 class BookSide:
@@ -139,17 +138,6 @@ class BookSide:
         return level
 
     def _level_before(self, key: int) -> Level | None:
-        """Most new levels are near the top, where following links is quicker than a search."""
-        level = self._top
-        for _ in range(_NEAR):
-            if level is None:
-                break
-            if level.key > key:
-                level = level.better
-            elif level.worse is None or level.worse.key > key:
-                return level
-            else:
-                level = level.worse
         for better in self._keys.irange(maximum=key, reverse=True):
             return self._levels[abs(better)]
         return None

@@ -11,7 +11,7 @@ from tidebook.messages.record import Record
 from tidebook.node.journal.interface import JournalReader, damaged, too_new
 
 FORMAT_VERSION: Final = 1
-"""Of the layout of everything that is hashed."""
+"""Of the layout of hashed data."""
 RULES_VERSION: Final = 1
 """Rises with any change that would give a stored input another outcome."""
 
@@ -56,7 +56,7 @@ class Commit(Record, frozen=True, omit_defaults=True):
 
 
 class Snapshot(Record, frozen=True):
-    """Hashed after the hash of the record at `position`. `actor` is an encoded `ActorState`."""
+    """Stored after the hash of the record at `position`. `actor` is an encoded `ActorState`."""
 
     position: int
     wall_ms: int

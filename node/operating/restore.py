@@ -100,7 +100,7 @@ def _is_copy(journal: JournalReader, source: JournalReader) -> bool:
 
 
 def _is_start_of(journal: JournalReader, source: JournalReader) -> bool:
-    """Records are chained, so one that matches participants for all before it."""
+    """Records are chained, so one that matches vouches for all before it."""
     head = journal.head()
     return not head or journal.read(head - 1, 1) == source.read(head - 1, 1)
 

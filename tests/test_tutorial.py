@@ -26,7 +26,7 @@ def blocks(language):
 SHOWN = dict(re.findall(r"^\$ (.*)\n((?:[^$\n].*\n)*)", "".join(blocks("console")), re.MULTILINE))
 
 SCRIPTS = ["python first_trade.py", "python try_maker.py"]
-TESTS = "pytest -q"
+TESTS = "pytest -q -p no:asyncio"
 UP = "tidebook up"
 BOT = "python run_maker.py"
 ORDER = "tidebook order ETH/USDT buy 1 --market --account 1"
@@ -92,7 +92,7 @@ def test_a_script_prints_what_the_page_shows(command):
 
 
 def test_the_bots_tests_pass():
-    printed = run(f"{TESTS} -p no:hypothesispytest -p no:asyncio")
+    printed = run(f"{TESTS} -p no:hypothesispytest")
     summary = re.compile(r"^(.*) in [\d.]+s", re.MULTILINE)
     assert summary.findall(printed) == summary.findall(SHOWN[TESTS]) != []
 

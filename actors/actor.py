@@ -122,8 +122,8 @@ class Actor:
     def registry_changed(self, change: RegistryChange) -> None:
         return None
 
-    def has_funds_of(self, account: bytes) -> bool:
-        """Whether that makes the account a participant, whose requests may reach a journal."""
+    def is_participant(self, account: bytes) -> bool:
+        """Whether the account has funds here, so that its requests may reach any journal."""
         return False
 
     def takes_without_funds(self, account: bytes, command: Command) -> bool:

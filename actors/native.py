@@ -28,7 +28,14 @@ ORDER_CHANGED: Final = OrderChanged
 REFUSAL: Final = Refusal
 
 FIELDS_OF: Final = astuple
-"""One call costs as much as reading three fields. Look each up by its position: records grow."""
+"""One call costs as much as reading three fields. Index the result, as unpacking needs its length."""
+
+# The positions of the fields of `Request`. They never change, as a record grows at its end.
+_ACCOUNT: Final = 0
+_NONCE: Final = 2
+_COMMAND: Final = 4
+_SIGNER: Final = 5
+_ROUTER: Final = 6
 
 
 @final
@@ -46,13 +53,6 @@ class NativeRequest:
         self.command: Command = fields[_COMMAND]
         self.signer: bytes | None = fields[_SIGNER]
         self.router: bytes | None = fields[_ROUTER]
-
-
-_ACCOUNT: Final = Request.__struct_fields__.index("account")
-_NONCE: Final = Request.__struct_fields__.index("nonce")
-_COMMAND: Final = Request.__struct_fields__.index("command")
-_SIGNER: Final = Request.__struct_fields__.index("signer")
-_ROUTER: Final = Request.__struct_fields__.index("router")
 
 
 @final

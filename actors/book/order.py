@@ -18,17 +18,17 @@ from tidebook.messages.orders import (
     TimeInForce,
 )
 
-# The positions of the fields that an order copies.
-_SIDE: Final = PlaceOrder.__struct_fields__.index("side")
-_TYPE: Final = PlaceOrder.__struct_fields__.index("type")
-_AMOUNT: Final = PlaceOrder.__struct_fields__.index("amount")
-_PRICE: Final = PlaceOrder.__struct_fields__.index("price")
-_TIME_IN_FORCE: Final = PlaceOrder.__struct_fields__.index("time_in_force")
-_CLIENT_ID: Final = PlaceOrder.__struct_fields__.index("client_id")
-_OPTIONS: Final = PlaceOrder.__struct_fields__.index("options")
-_SOURCE: Final = PlaceOrder.__struct_fields__.index("source")
-_EXPIRES_IN: Final = PlaceOrder.__struct_fields__.index("expires_in_ms")
-_EXPIRES_AT: Final = PlaceOrder.__struct_fields__.index("expires_at_ms")
+# The positions of the fields of `PlaceOrder`. They never change, as a record grows at its end.
+_SIDE: Final = 0
+_TYPE: Final = 1
+_AMOUNT: Final = 2
+_PRICE: Final = 3
+_TIME_IN_FORCE: Final = 4
+_CLIENT_ID: Final = 6
+_OPTIONS: Final = 7
+_SOURCE: Final = 8
+_EXPIRES_IN: Final = 9
+_EXPIRES_AT: Final = 10
 
 
 class Order:
@@ -96,7 +96,7 @@ class Order:
     @property
     def fee(self) -> int:
         """Rounded up on the running total, so that splitting into fills changes nothing."""
-        return millionths_up(self.fee_millionths)
+        return millionths_up(self.fee_millionths) if self.fee_millionths else 0
 
     def report(self, status: Status, reason: Code | None, level: int | None) -> OrderChanged:
         return ORDER_CHANGED(

@@ -28,7 +28,7 @@ ORDER_CHANGED: Final = OrderChanged
 REFUSAL: Final = Refusal
 
 FIELDS_OF: Final = astuple
-"""One call costs as much as reading three fields. Index the result, as unpacking needs its length."""
+"""One call costs as much as reading three fields. Never unpack the result, since records grow."""
 
 # The positions of the fields of `Request`. They never change, as a record grows at its end.
 _ACCOUNT: Final = 0

@@ -21,7 +21,7 @@ TREE = Path("build/mypyc")
 INTERPRETED = ("__init__.py", "kinds.py", "states.py")
 # Calls between the files are inlined at link time, and those into Python go direct.
 USES_GCC = sys.platform == "linux" and "gcc" in os.environ.get("CC", get_config_var("CC") or "")
-FLAGS = ["-O2", "-flto=auto", "-fno-plt"] if USES_GCC else []
+FLAGS = ["-O3", "-flto=auto", "-fno-plt"] if USES_GCC else []
 
 
 def extensions() -> list[Extension]:

@@ -42,7 +42,7 @@ MOVED: Final = MovedModules(
         "clients.session": Moved(f"{_LIBRARY}.operations.session"),
         "clients.settings": Moved("messages.market_config"),
         "clients.starts": Moved(f"{_LIBRARY}.watching.starts"),
-        "clients.turns": Moved(f"{_LIBRARY}.connection.ordering", Places="QueuePlaces"),
+        "clients.turns": Moved(f"{_LIBRARY}.connection.ordering", Places="Reservations"),
         "clients.watch": Moved(f"{_LIBRARY}.watching.watch"),
         "clients.watching": Moved(f"{_LIBRARY}.watching.market_events"),
         "clients.web": Moved("clients.dashboard"),

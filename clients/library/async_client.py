@@ -15,7 +15,7 @@ import zmq.asyncio
 from tidebook.clients.library.arguments import count, instance, iterable, market_address
 from tidebook.clients.library.calls import Prepared, Steps, Turn
 from tidebook.clients.library.client import Client
-from tidebook.clients.library.connection.ordering import QueuePlaces, Queues
+from tidebook.clients.library.connection.ordering import Queues, Reservations
 from tidebook.clients.library.connection.protocol import TICK_S, WINDOW, CallResult
 from tidebook.clients.library.connection.sockets import open_socket
 from tidebook.clients.library.errors import OutcomeUnknown
@@ -193,7 +193,7 @@ class AsyncClient(AwaitableMethods):
         return starts.look_up(head)
 
     async def _run(self, steps: Steps[Any], again: Prepared | None = None) -> Any:
-        places, closings = QueuePlaces(self._queues), self._closings
+        reservations, closings = Reservations(self._queues), self._closings
         try:
             # A task that was made just before this call may be about to start a watch.
             await asyncio.sleep(0)
@@ -201,7 +201,7 @@ class AsyncClient(AwaitableMethods):
             while True:
                 reply: Reply = Done()
                 if isinstance(step, Turn):
-                    await places.wait(step)
+                    await reservations.wait(step)
                 else:
                     signed = isinstance(step.body, Signed)
                     if signed and (under_way := starts.UNDER_WAY.copy()):
@@ -210,7 +210,7 @@ class AsyncClient(AwaitableMethods):
                         if closings != self._closings:
                             raise OutcomeUnknown(step, _CLOSED)
                         if signed:
-                            places.leave(step.target)
+                            reservations.leave(step.target)
                         reply = await self._call(step, step is again)
                 step = steps.send(reply)
         except StopIteration as end:
@@ -219,7 +219,7 @@ class AsyncClient(AwaitableMethods):
             error.operation = steps
             raise
         finally:
-            places.leave_all()
+            reservations.leave_all()
 
     async def _call(self, call: Prepared, sent_before: bool = False) -> Reply:
         call_id = self._protocol.start(call, time.monotonic(), sent_before)

@@ -10,7 +10,7 @@ Queues: TypeAlias = dict[str, deque[asyncio.Event]]
 """By target. The first in each queue has the turn."""
 
 
-class QueuePlaces:
+class Reservations:
     """One operation's places in the queues. It takes them all at once, so none can deadlock."""
 
     def __init__(self, queues: Queues) -> None:

@@ -40,7 +40,7 @@ def test_an_answer_from_before_a_restart_does_not_reach_the_next_connection_of_t
         for _ in range(10):
             Line(net, relay).socket.close()
         with Line(net, relay) as first:
-            parked = first.send(PAIR, first.sign(ALICE, PAIR, order))
+            pending = first.send(PAIR, first.sign(ALICE, PAIR, order))
             wait_for(lambda: statuses(first) == ["new", "pending"])
             net.kill(relay)
         net.restart(relay)
@@ -52,8 +52,8 @@ def test_an_answer_from_before_a_restart_does_not_reach_the_next_connection_of_t
             wait_for(lambda: statuses(lines[0]) == ["new", "new"])
             # The order's answer has left the pair by now, and would be taken for this call's.
             for second in lines:
-                second.socket.send(frame_of(parked, PAIR, GetBook(1)))
-                assert isinstance(second.reply_to(parked), BookPage)
+                second.socket.send(frame_of(pending, PAIR, GetBook(1)))
+                assert isinstance(second.reply_to(pending), BookPage)
 
 
 def test_names_that_zeromq_would_give_out_next_do_not_stop_a_node():

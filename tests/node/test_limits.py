@@ -271,10 +271,10 @@ def test_a_flood_gets_busy_while_cancels_and_other_connections_get_through(split
         bob.do(ALICE, PAIR, CancelAll())
         # With the tokens silent, this order and its copies stay in flight.
         with frozen(split, 0):
-            parked = bob.sign(ALICE, PAIR, buy(1, 100))
+            pending = bob.sign(ALICE, PAIR, buy(1, 100))
             for line in lines:
-                assert fill_up(line, PAIR, parked, each + 10) == {"BUSY": 10}
-            assert fill_up(late, PAIR, parked, limits.RESERVED_CALLS + 10) == {"BUSY": 10}
+                assert fill_up(line, PAIR, pending, each + 10) == {"BUSY": 10}
+            assert fill_up(late, PAIR, pending, limits.RESERVED_CALLS + 10) == {"BUSY": 10}
             assert code_of(lines[0].ask(PAIR, GetBook())) == "BUSY"
             assert lines[0].do(BOB, PAIR, CancelOrder(resting[0])).status == "canceled"
             assert late.do(BOB, PAIR, Batch([CancelOrder(resting[1])])).results[0].id == resting[1]

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,9 @@ import pytest
 from tidebook.clients import Client, Key, Order, Rejected
 
 RELEASED = Path(__file__).with_name("format-1-imports.txt").read_text().splitlines()
+if find_spec("nats") is None:
+    # The wheel is tested without the `cluster` extra, which these modules need.
+    RELEASED = [line for line in RELEASED if ".jetstream" not in line]
 
 
 def python(program):

@@ -55,11 +55,15 @@ RELEASED_FIELDS = {
 
 def as_released(value):
     """Without the fields that its records have gained since, which a sender may leave out."""
-    if isinstance(value, msgspec.Struct):
-        tag = value.__struct_config__.tag
-        fields = msgspec.structs.astuple(value)[: RELEASED_FIELDS[type(value).__name__]]
-        value = [tag, *fields] if tag else list(fields)
-    return list(map(as_released, value)) if isinstance(value, list) else value
+    if not isinstance(value, msgspec.Struct):
+        return list(map(as_released, value)) if isinstance(value, list) else value
+    fields = list(msgspec.structs.astuple(value))
+    kept = as_released(fields[: RELEASED_FIELDS[type(value).__name__]])
+    if kept == fields:
+        # It has not grown, so the vectors test how the codec lays out the record itself.
+        return value
+    tag = value.__struct_config__.tag
+    return [tag, *kept] if tag else kept
 
 
 def encode(value):

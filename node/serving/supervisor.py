@@ -64,7 +64,7 @@ class Supervisor:
             hosted.wake()
 
     def supervise(self, placement: dict[str, int], now: float) -> list[tuple[str, str]]:
-        """ActorHost what the store says. Returns (address, why) for each host that has gone.
+        """Host what the store says. Returns (address, why) for each host that has gone.
 
         Raises `JournalDamaged`, since a node must not run beside a journal that it cannot trust.
         """

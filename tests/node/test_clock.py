@@ -34,7 +34,7 @@ time.time_ns = lambda: real() + int(os.readlink({link!r})) * 10**6
 # The node's clock.
 
 
-class StateMachine:
+class Machine:
     """`true_ms` is what clients go by, and the system's clock is `wrong_by_ms` from that."""
 
     def __init__(self):
@@ -50,13 +50,13 @@ class StateMachine:
     ("step_ms", "error_ms"), [(1_000, 1_000), (1_001, 0), (YEAR_MS, 0), (-YEAR_MS, -YEAR_MS)]
 )
 def test_only_a_jump_ahead_is_doubted(step_ms, error_ms):
-    machine = StateMachine()
+    machine = Machine()
     machine.wrong_by_ms = step_ms
     assert (machine.error_after(), machine.error_after(MINUTE_MS)) == (error_ms, error_ms)
 
 
 def test_a_jump_is_followed_after_ten_minutes_in_which_no_request_speaks_against_it():
-    machine = StateMachine()
+    machine = Machine()
     machine.wrong_by_ms = YEAR_MS
     for _ in range(5):
         assert machine.error_after(9 * MINUTE_MS) == 0
@@ -67,7 +67,7 @@ def test_a_jump_is_followed_after_ten_minutes_in_which_no_request_speaks_against
 
 @pytest.mark.parametrize("step_ms", [5_000, YEAR_MS])
 def test_a_jump_that_clients_share_is_followed_at_once(step_ms):
-    machine = StateMachine()
+    machine = Machine()
     machine.wrong_by_ms = step_ms
     assert machine.error_after() == 0
     machine.clock.witness(machine.true_ms + step_ms)

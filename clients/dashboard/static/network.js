@@ -53,13 +53,13 @@ onChange(["network"], () => {
   const actors = nodes.flatMap((node) => node.actors);
   const sum = (name) => actors.reduce((total, actor) => total + actor[name], 0);
   const up = nodes.filter((node) => node.up).length;
-  const [events, messages] = rates([sum("sequence"), sum("letters_sent")]);
+  const [events, letters] = rates([sum("sequence"), sum("letters_sent")]);
   showFacts(byId("totals"), [
     ["Nodes up", `${up} of ${nodes.length}`, up === nodes.length ? "up" : "down"],
     ["Actors", actors.length],
     ["Journal", replicated ? "Replicated" : "Embedded"],
     ["Events a second", events],
-    ["Messages a second", messages],
+    ["Letters a second", letters],
     ["Letters in flight", format.number(sum("letters"))],
   ]);
   syncChildren(byId("nodes"), nodes, (node) => node.node, create, update);

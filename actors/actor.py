@@ -122,8 +122,8 @@ class Actor:
     def registry_changed(self, change: RegistryChange) -> None:
         return None
 
-    def is_participant(self, account: bytes) -> bool:
-        """Whether the account has funds here, so that its requests may reach any journal."""
+    def makes_participant(self, account: bytes) -> bool:
+        """Whether what the account has here, such as funds, makes it a participant."""
         return False
 
     def takes_without_funds(self, account: bytes, command: Command) -> bool:

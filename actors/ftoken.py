@@ -89,7 +89,7 @@ class FToken(Actor):
             return Wallet(self.wallets.get(query.account, 0), allowance)
         return self.unsupported(query)
 
-    def is_participant(self, account: bytes) -> bool:
+    def makes_participant(self, account: bytes) -> bool:
         return account in self.wallets or account == self.spec.minter
 
     def takes_without_funds(self, account: bytes, command: Command) -> bool:

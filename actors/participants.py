@@ -28,7 +28,7 @@ def is_participant(actor: Actor, account: bytes) -> bool:
     roles = actor.context.registry.roles
     if any((account, role) in roles for role in ("admin", "auction_admin", "feeder")):
         return True
-    return actor.is_participant(account)
+    return actor.makes_participant(account)
 
 
 def refuse_non_participant(actor: Actor, account: bytes, command: Command) -> Refusal | None:

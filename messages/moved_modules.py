@@ -5,20 +5,24 @@ That also keeps pickles readable, as they name a class by its module.
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any, cast
 
 
-class Moved(Loader):
+class Moved:
     """Fills an old module with the names of the modules that now do its job.
 
-    Each keyword is an old name, and its value is the new one.
+    Each keyword is an old name, and its value is the new one. This is a loader, but no subclass of
+    `importlib.abc.Loader`, whose imports would slow every program's start.
     """
 
     def __init__(self, /, *successors: str, **renamed: str) -> None:
         self._successors = successors
         self._renamed = renamed
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """None asks for an ordinary, empty module."""
 
     def exec_module(self, module: ModuleType) -> None:
         names = vars(module)
@@ -40,4 +44,4 @@ class MovedModules:
         if (loader := self._moved.get(name)) is None:
             return None
         is_package = any(other.startswith(f"{name}.") for other in self._moved)
-        return ModuleSpec(name, loader, is_package=is_package)
+        return ModuleSpec(name, cast(Any, loader), is_package=is_package)

@@ -85,5 +85,6 @@ class Ledger:
             yield from owner.balances.values()
 
     def state(self) -> list[BalanceState]:
-        held = {(b.account, b.slot): b for b in self.balances() if b.free or b.locked}
-        return [BalanceState(*key, held[key].free, held[key].locked) for key in sorted(held)]
+        held = (b for b in self.balances() if b.free or b.locked)
+        ordered = sorted(held, key=lambda b: (b.account, b.slot))
+        return [BalanceState(b.account, b.slot, b.free, b.locked) for b in ordered]

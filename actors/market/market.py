@@ -97,7 +97,7 @@ class Market(Actor):
     def resumed(self) -> None:
         """A pause may have ended."""
 
-    def is_participant(self, account: bytes) -> bool:
+    def makes_participant(self, account: bytes) -> bool:
         balances = self.engine.ledger.balances_of(account).values()
         return (
             account in self.processor.pending_requests.queues

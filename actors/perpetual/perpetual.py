@@ -285,8 +285,8 @@ class Perpetual(Market):
             funding.epoch_end_ms(now_ms, interval_s),
         )
 
-    def is_participant(self, account: bytes) -> bool:
-        return bool(self.clearing.positions.of(account)) or super().is_participant(account)
+    def makes_participant(self, account: bytes) -> bool:
+        return bool(self.clearing.positions.of(account)) or super().makes_participant(account)
 
     def margin_in_positions(self, account: bytes) -> int:
         cumulative = self.clearing.funding.cumulative

@@ -50,14 +50,14 @@ class AsyncClient(AwaitableMethods):
         self._answers: dict[int, asyncio.Future[CallResult]] = {}
         self._queues: Queues = {}
         self._window = asyncio.Semaphore(WINDOW)
-        self._stream = EventStream(self._call, lambda: self._protocol.endpoint)
+        self._stream = self._new_stream()
         self._closings = 0
 
     def _leave_to_parent(self) -> None:
         """As `close`, but it wakes no task, since those belong to the parent's event loop."""
         self._closings += 1
         self._stream.leave_to_parent()
-        self._stream = EventStream(self._call, lambda: self._protocol.endpoint)
+        self._stream = self._new_stream()
         self._window = asyncio.Semaphore(WINDOW)
         self._queues = {}
         self._socket = self._reader = None
@@ -144,10 +144,7 @@ class AsyncClient(AwaitableMethods):
         Calls that are under way raise `OutcomeUnknown`.
         """
         self._closings += 1
-        stream, self._stream = (
-            self._stream,
-            EventStream(self._call, lambda: self._protocol.endpoint),
-        )
+        stream, self._stream = self._stream, self._new_stream()
         stream.close()
         self._window = asyncio.Semaphore(WINDOW)
         for call_id, pending in self._protocol.pending.items():
@@ -166,6 +163,9 @@ class AsyncClient(AwaitableMethods):
 
     async def __aexit__(self, *exception: object) -> None:
         await self.close()
+
+    def _new_stream(self) -> EventStream:
+        return EventStream(self._call, lambda: self._protocol.endpoint)
 
     def _watch(
         self,

@@ -269,9 +269,8 @@ class Dispatcher:
         if (call := self.calls.end(ticket)) is not None:
             self._send(call[0], call[1], reply)
         # If the host has gone, the next query is being answered too.
-        if (turn := self._fair_queue.leave(ticket)) is not None and turn[
-            0
-        ] in self.supervisor.running:
+        turn = self._fair_queue.leave(ticket)
+        if turn is not None and turn[0] in self.supervisor.running:
             self.supervisor.give(*turn)
 
     def _send(self, caller: Caller, call_id: int, reply: bytes) -> None:

@@ -29,14 +29,13 @@ def fetch_balance(
         if isinstance(spec, tokens.TokenSpec):
             wallet = yield from ask(listing.address, tokens.GetWallet(owner), tokens.Wallet)
             wallets[spec.symbol] = Scale(spec.decimals), wallet.balance
-        if not addresses.is_market(listing.address):
-            continue
-        held = yield from ask(listing.address, markets.GetFunds(owner), markets.AccountFunds)
-        for funds in held.funds:
-            free[funds.token] += funds.free
-            used[funds.token] += funds.locked
-        if isinstance(spec, markets.PerpetualSpec):
-            used[spec.collateral] += held.in_positions
+        elif addresses.is_market(listing.address):
+            held = yield from ask(listing.address, markets.GetFunds(owner), markets.AccountFunds)
+            for funds in held.funds:
+                free[funds.token] += funds.free
+                used[funds.token] += funds.locked
+            if isinstance(spec, markets.PerpetualSpec):
+                used[spec.collateral] += held.in_positions
     return {
         token: Balance(
             *map(scale.read, (n, free[token], used[token], n + free[token] + used[token]))

@@ -30,7 +30,7 @@ class Code(IntEnum):
     INSUFFICIENT_FUNDS = 22, "The balance or the allowance is too small."
     FOK_NOT_FILLED = 23, "An all-or-nothing order cannot fill in full."
     MARKET_PAUSED = 24, "The market takes no orders or cancels."
-    NEW_ORDERS_PAUSED = 25, "The market takes only cancels."
+    NEW_ORDERS_PAUSED = 25, "The market takes only cancels and reduce-only orders."
     UNKNOWN_ROUTER = 26, "The router's key is not registered."
     BAD_PARAMETER = 27, "A value is outside its range."
     LIMIT_REACHED = 28, "A limit on the number or size of things is reached."
@@ -71,6 +71,7 @@ class Code(IntEnum):
     INVALID_TRIGGER_PRICE = 69, "The trigger is missing, or on the wrong side of the entry price."
     NO_POSITION = 70, "There is no position to act on."
     OPEN_INTEREST_CAP = 71, "The trade would take open interest past the market's cap."
+    PRICE_BAND = 72, "A buy is too far above the index, or a sell too far below it."
 
     # 80-89: one cancel is rejected, and a list goes on.
     ORDER_NOT_OPEN = 80, "The order is closed or does not exist."
@@ -80,7 +81,7 @@ class Code(IntEnum):
     # 90 and up: why the exchange cancelled an order.
     SELF_TRADE = 90, "Self-trade prevention cancelled the order."
     ADMIN_CANCEL = 91, "An admin cancelled the order."
-    FILL_CAP = 92, "The order reached its most fills and would still cross."
+    FILL_CAP = 92, "The order reached its most fills, or its request its budget of work."
     SLIPPAGE = 93, "The next price is beyond the market order's bound."
     DUST = 94, "The remainder is worth less than one quote atom."
     BEST_LEVEL_ONLY = 95, "The remainder would trade at a second price."

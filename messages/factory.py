@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 from tidebook.messages.markets import MarketSpec
 from tidebook.messages.record import Count, Duration, Key, Record, Strict, Text
+from tidebook.messages.risk import CLASSIC, RiskSettings
 from tidebook.messages.tokens import TokenSpec
 
 Role: TypeAlias = Literal["admin", "auction_admin", "feeder"]
@@ -24,15 +25,27 @@ class CreateMarket(Strict, frozen=True):
 
     The market's tokens must exist, with the decimals that `spec` gives. The pair B/A is refused
     while A/B is listed. A removed pair can be listed again with the same `price_decimals`.
+    `risk` is for a perpetual.
     """
 
     spec: MarketSpec
+    risk: RiskSettings = CLASSIC
 
 
 class RemovePair(Strict, frozen=True):
     """Have the Factory delist a pair. Needs the admin role. Answered by `Done`.
 
     The pair's books must be empty. Accounts can still withdraw their funds from it afterwards.
+    """
+
+    symbol: Text
+
+
+class SettlePerpetual(Strict, frozen=True):
+    """Have the Factory end a paused perpetual for good. Needs the admin role. Answered by `Done`.
+
+    The market cancels every order, closes every position at its index, and moves the insurance
+    fund to the auction pool. Accounts can then withdraw all their funds.
     """
 
     symbol: Text
@@ -121,7 +134,8 @@ class Listing(Record, frozen=True):
     """One token or market that the Factory created.
 
     `spec` is as it was at creation, without later changes. `node` is the number of the node on
-    which the Factory placed the actor. `listed` is false for a removed pair.
+    which the Factory placed the actor. `listed` is false for a removed pair or a settled
+    perpetual.
     """
 
     address: str
@@ -163,7 +177,7 @@ class Listed(Record, frozen=True):
 
 
 class PairRemoved(Record, frozen=True):
-    """The Factory delisted a pair."""
+    """The Factory delisted a pair, or a perpetual that has been settled."""
 
     symbol: str
 
@@ -220,6 +234,7 @@ AdminCommand: TypeAlias = (
     CreateToken
     | CreateMarket
     | RemovePair
+    | SettlePerpetual
     | SetRole
     | SetRouter
     | SetFeeAccount

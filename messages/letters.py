@@ -8,6 +8,7 @@ from tidebook.messages.markets import MarketSpec, PerpetualSpec
 from tidebook.messages.oracle import IndexSet
 from tidebook.messages.outcomes import Done, Refusal
 from tidebook.messages.record import Record
+from tidebook.messages.risk import CLASSIC, RiskSettings
 from tidebook.messages.tokens import TokenSpec
 
 GENESIS_SOURCE: Final = ""
@@ -35,7 +36,8 @@ class RegistryState(Record, frozen=True):
 class Genesis(Record, frozen=True):
     """Everything that a new network starts from, sent to the Factory as its first letter.
 
-    `nodes` is the number of nodes. `wallets` holds (token, account, amount).
+    `nodes` is the number of nodes. `wallets` holds (token, account, amount). `risks` holds
+    (symbol, settings), and a perpetual that it leaves out has the default settings.
     """
 
     network_id: bytes
@@ -45,6 +47,7 @@ class Genesis(Record, frozen=True):
     tokens: list[TokenSpec]
     markets: list[MarketSpec]
     wallets: list[tuple[str, bytes, int]]
+    risks: list[tuple[str, RiskSettings]] = []  # noqa: RUF012 - msgspec copies an empty default
 
 
 class StartToken(Record, frozen=True):
@@ -65,6 +68,7 @@ class StartMarket(Record, frozen=True):
 
     registry: RegistryState
     spec: MarketSpec
+    risk: RiskSettings = CLASSIC
 
 
 class StartOracle(Record, frozen=True):
@@ -77,10 +81,22 @@ class OpenFeed(Record, frozen=True):
     """The Factory tells the Oracle to keep an index for a new perpetual."""
 
     spec: PerpetualSpec
+    risk: RiskSettings = CLASSIC
+
+
+class CheckIndex(Record, frozen=True):
+    """A perpetual asks the Oracle for a reply, which arrives after every index sent so far."""
+
+
+class Continue(Record, frozen=True):
+    """A market tells itself to go on with work that one message could not finish."""
 
 
 class Delist(Record, frozen=True):
-    """The Factory tells a pair to stop trading. The pair refuses unless its books are empty."""
+    """The Factory tells a market to stop trading.
+
+    A pair refuses unless its books are empty. A perpetual settles, and refuses unless it is paused.
+    """
 
 
 class Pull(Record, frozen=True):
@@ -98,14 +114,16 @@ class Pay(Record, frozen=True):
 
 
 class Outcome(Record, frozen=True):
-    """The reply to the letter `number` that the receiver sent. Every other letter gets one."""
+    """The reply to the letter `number` that the receiver sent. All but `Continue` get one."""
 
     number: int
     result: Done | Refusal
 
 
 Start: TypeAlias = Genesis | StartToken | StartMarket | StartOracle
-Instruction: TypeAlias = Start | OpenFeed | Delist | Pull | Pay | IndexSet | RegistryChange
+Instruction: TypeAlias = (
+    Start | OpenFeed | CheckIndex | Continue | Delist | Pull | Pay | IndexSet | RegistryChange
+)
 
 
 class Letter(Record, frozen=True):

@@ -35,8 +35,23 @@ MAX_FILLS: Final = 10_000
 MAX_ORDER_FILLS: Final = 255
 """The highest fill cap that an order may ask for."""
 
+MAX_STEPS_PER_REQUEST: Final = 12_000
+"""Fills, attempts to fill and cancels, undone ones included, for one request or one fired order."""
+
+STEPS_PER_SLICE: Final = 200
+"""Steps after which a market leaves the rest of its backlog to a later message."""
+
+MAX_REDUCE_ONLY_ORDERS: Final = 200
+"""Open reduce-only orders of one position."""
+
+MAX_WAITING_TRIGGERS: Final = 1_000
+"""Orders of one account at one market that wait off the book."""
+
+MAX_IMPACT_LEVELS: Final = 1_000
+"""Price levels that one sample of the funding premium reads."""
+
 MAX_PARKED_REQUESTS: Final = 2_000
-"""Pending requests of one account at one market, which wait for a deposit or behind one."""
+"""Pending requests of one account at one market, which wait for a deposit or a backlog."""
 
 MAX_DEPOSITS_PER_REQUEST: Final = 3
 """Times that one request may draw on the wallet, if the funds that it needs keep growing."""

@@ -21,6 +21,7 @@ from tidebook.messages.record import (
     Text,
     TokenSymbol,
 )
+from tidebook.messages.risk import CLASSIC, RiskSettings
 
 AuctionMode: TypeAlias = Literal[
     "OFF", "LIVETRADING", "OPEN", "CLOSING", "PAUSED", "MATCHING", "RESTRICTED"
@@ -39,15 +40,16 @@ class Rules(Strict, frozen=True):
 
     Prices are multiples of `tick`, and amounts of `lot`. An order's cost lies from `min_cost` to
     `max_cost`, and a `max_cost` of 0 sets no bound. `max_slippage` is how far a market order may
-    trade from the best price, and 1,000,000 sets no bound. `max_fills` is per incoming order, and
-    `max_open_orders` per account. An expiry is more than `min_expiry_ms` and at most
-    `max_expiry_ms` ahead.
+    trade from the best price, and on a perpetual from the index too. 1,000,000 sets no bound.
+    `max_fills` is per incoming order, and `max_open_orders` per account. An expiry is more than
+    `min_expiry_ms` and at most `max_expiry_ms` ahead.
 
     `gas_fee` and `storage_deposit` are in quote atoms, and for pairs only. A taker pays the gas fee
     for each fill, and the storage deposit is locked while an order rests.
 
     `market_orders` allows market orders, and `post_only` allows only post-only orders.
-    `new_orders_paused` stops new orders, and `paused` stops cancels and reductions too.
+    `new_orders_paused` stops new orders, and `paused` stops cancels and reductions too. Neither
+    `post_only` nor `new_orders_paused` stops a reduce-only order.
     """
 
     tick: Step
@@ -211,7 +213,7 @@ class GetBookOrders(Strict, frozen=True):
     """Ask a market for one side's resting orders, in matching order. Answered by `OrderPage`.
 
     To get the next page, pass the last order's id as `after`. If that order has left the book, the
-    query is refused.
+    query is refused. Of a reduce-only order, the page counts only the part that the book shows.
     """
 
     side: Side
@@ -250,14 +252,17 @@ class GetFunds(Strict, frozen=True):
 class MarketInfo(Record, frozen=True):
     """A market's definition as it stands, with the current rules and auction mode in `spec`.
 
-    `listed` is false for a removed pair. `time_ms` is the network's time, and `sequence` is the
-    number of the market's newest event.
+    `listed` is false for a removed pair or a settled perpetual. `time_ms` is the network's time,
+    and `sequence` is the number of the market's newest event. The last two fields are for
+    perpetuals: `generation` is what an order that is signed now carries in its salt.
     """
 
     spec: MarketSpec
     listed: bool
     time_ms: int
     sequence: int
+    risk: RiskSettings = CLASSIC
+    generation: int = 0
 
 
 class BookPage(Record, frozen=True):
@@ -302,9 +307,10 @@ class AccountFunds(Record, frozen=True):
 
 
 class MarketOpened(Record, frozen=True):
-    """A market was created, or a removed pair was listed again."""
+    """A market was created, or a removed pair was listed again. `risk` is for perpetuals."""
 
     spec: MarketSpec
+    risk: RiskSettings = CLASSIC
 
 
 class MarketConfigured(Record, frozen=True):

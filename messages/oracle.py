@@ -76,6 +76,10 @@ class IndexSet(Record, frozen=True):
     time_ms: int
     stale_at_ms: int | None
 
+    def is_from_feeders(self) -> bool:
+        """An index that an admin set is stale never, or from the beginning of time."""
+        return bool(self.stale_at_ms)
+
 
 OracleCommand: TypeAlias = SubmitPrices | SetIndex
 OracleEvent: TypeAlias = FeedOpened | PriceSubmitted | IndexSet

@@ -34,7 +34,8 @@ BookName: TypeAlias = Literal["ecosystem", "router"]
 Status: TypeAlias = Literal[
     "pending", "untriggered", "new", "partial", "filled", "canceled", "expired", "rejected"
 ]
-"""`pending` waits for a deposit, and `untriggered` for a trigger. `new` and `partial` rest."""
+"""`pending` waits for a deposit or a backlog, `untriggered` for a trigger. `new` and `partial`
+rest on the book, or are stops that have fired and try again at each index update."""
 OrderKind: TypeAlias = Literal[
     "limit", "stop_limit_profit", "stop_limit_loss", "stop_loss", "take_profit", "close"
 ]
@@ -139,6 +140,8 @@ class ReplaceOrder(Strict, frozen=True):
     id or client id. The new order joins the back of the queue, and its `stp` is `cancel_maker`. It
     keeps the old client id unless one is given. On a perpetual it keeps the old leverage, or else
     the old margin per contract.
+
+    If the new order is rejected, the old one stays as it was. In a `Batch`, it stays cancelled.
     """
 
     order: Count | Text
@@ -165,7 +168,10 @@ class Batch(Strict, frozen=True):
 
 
 class CancelAll(Strict, frozen=True):
-    """Cancel all the sender's open and pending orders at a market. Answered by `Results`."""
+    """Cancel all the sender's open and pending orders at a market. Answered by `Results`.
+
+    On a perpetual, it also ends the sender's signed orders.
+    """
 
 
 class SetDeadManSwitch(Strict, frozen=True):
@@ -185,8 +191,8 @@ class OrderChanged(Record, frozen=True):
     received on a pair and in collateral on a perpetual.
 
     `reason` says why the market rejected or cancelled the order, and is otherwise nil. `level` is
-    the total amount that now rests at the order's price and side, or nil if the book did not
-    change. `expires_at_ms` is 0 for an order with no expiry.
+    the total amount that the book now shows at the order's price and side, or nil if the book did
+    not change. `expires_at_ms` is 0 for an order with no expiry.
     """
 
     id: int

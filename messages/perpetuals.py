@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 from tidebook.messages import limits
 from tidebook.messages.markets import PerpetualSpec
 from tidebook.messages.record import Atoms, Count, Key, PageSize, Rate, Record, Strict, Subaccount
+from tidebook.messages.risk import CLASSIC, Notional, RiskModelName, RiskSettings
 
 Direction: TypeAlias = Literal["long", "short"]
 
@@ -52,13 +53,19 @@ class CollectAuctionPool(Strict, frozen=True):
 class ConfigurePerpetual(Strict, frozen=True):
     """Change part of a perpetual's spec. Needs the admin role. Answered by `PerpetualConfigured`.
 
-    A nil field keeps its value. `PerpetualSpec` explains the fields.
+    A nil field keeps its value. `PerpetualSpec` and `RiskSettings` explain the fields.
     """
 
     relayer_share: Rate | None = None
     insurance_target: Atoms | None = None
     max_open_interest: Atoms | None = None
     auto_liquidate: bool | None = None
+    risk_model: RiskModelName | None = None
+    price_band: Rate | None = None
+    impact_notional: Notional | None = None
+    liquidation_fee: Rate | None = None
+    insurance_slippage: Rate | None = None
+    max_index_jump: Rate | None = None
 
 
 class GetPositions(Strict, frozen=True):
@@ -117,7 +124,8 @@ class PerpetualInfo(Record, frozen=True):
     `open_interest` counts the contracts held long. `auction_pool` holds the fees that `insurance`
     did not need. The index and funding are per contract, and longs pay when funding is positive.
     `cumulative_funding` sums all payments, `last_funding` is the last epoch's, and
-    `predicted_funding` is what this epoch would pay if it ended now.
+    `predicted_funding` is what this epoch will pay if nothing changes until its end. `held_index`
+    is a price that waits to be confirmed because it jumped, or 0.
     """
 
     index: int
@@ -129,6 +137,7 @@ class PerpetualInfo(Record, frozen=True):
     last_funding: int
     predicted_funding: int
     next_funding_at_ms: int
+    held_index: int = 0
 
 
 class SubaccountOpened(Record, frozen=True):
@@ -152,7 +161,8 @@ class VwapUpdated(Record, frozen=True):
     """A trade changed the sums from which a perpetual computes this epoch's funding.
 
     Over the epoch's trades so far, `notional` sums contracts x price, and `premium` sums contracts
-    x (price - index) / index x 10^18. Forced trades do not count.
+    x (price - index) / index x 10^18. Forced trades do not count. Only the classic risk model
+    reports this.
     """
 
     notional: int
@@ -164,8 +174,8 @@ class FundingSettled(Record, frozen=True):
     """A funding epoch ended on a perpetual, and its payment was made.
 
     Longs paid shorts `per_contract` collateral atoms for each contract, or the reverse if that is
-    negative. `cumulative_funding` sums all payments so far. An epoch with no trades is reported
-    only if the one before it paid.
+    negative. `cumulative_funding` sums all payments so far. An epoch with no trades, or under the
+    protected risk model with no premium, is reported only if the one before it paid.
     """
 
     time_ms: int
@@ -178,8 +188,8 @@ class PositionLiquidated(Record, frozen=True):
     """A perpetual closed `contracts` of a position that was below maintenance margin.
 
     They traded for `notional` in all, with a profit of `pnl`. Their payout is split into
-    `to_liquidator` and `to_insurance`, and the owner gets nothing. `liquidator` is nil if the
-    market liquidated the position by itself.
+    `to_liquidator`, `to_insurance` and `to_owner`. Under the classic risk model, the owner gets
+    nothing. `liquidator` is nil if the market liquidated the position by itself.
     """
 
     position_id: int
@@ -191,6 +201,7 @@ class PositionLiquidated(Record, frozen=True):
     liquidator: bytes | None
     to_liquidator: int
     to_insurance: int
+    to_owner: int = 0
 
 
 class DeficitCovered(Record, frozen=True):
@@ -220,7 +231,7 @@ class PositionVaporized(Record, frozen=True):
     """A perpetual closed `contracts` of a bankrupt position by force.
 
     Of those, `deleveraged` closed directly against opposite positions. The payout, `to_insurance`,
-    went to the insurance fund.
+    went to the insurance fund. It is negative if the fund paid for a price beyond the index.
     """
 
     position_id: int
@@ -246,9 +257,10 @@ class AuctionPoolCollected(Record, frozen=True):
 
 
 class PerpetualConfigured(Record, frozen=True):
-    """An admin changed a perpetual's spec. `spec` holds all of it, as it now stands."""
+    """An admin changed a perpetual's spec. `spec` and `risk` hold all of it, as it now stands."""
 
     spec: PerpetualSpec
+    risk: RiskSettings = CLASSIC
 
 
 PerpetualCommand: TypeAlias = (

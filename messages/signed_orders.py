@@ -1,6 +1,6 @@
 """Perpetual orders that a maker signs and anyone submits, off the book."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Final, Literal, TypeAlias
 
 from msgspec import Meta
 
@@ -35,6 +35,9 @@ SignedStatus: TypeAlias = Literal[
 ]
 """A signed order has the first of these statuses that applies."""
 
+_GENERATION_MARK: Final = b"tbgen1"
+_GENERATION_BYTES: Final = 8
+
 
 class OrderTerms(Strict, frozen=True):
     """The terms of a signed order: an offer on a perpetual that stays off the book.
@@ -47,6 +50,10 @@ class OrderTerms(Strict, frozen=True):
     A `stop_loss` or `take_profit` with a `price` of 0 trades at the index. Those two kinds and
     `close` end when the position `position_id` does. With a `position_id` of 0, the order belongs
     to the first position that it fills against.
+
+    A `salt` may begin with the six bytes `tbgen1`, and then the market's present `generation` as
+    eight bytes, big-endian. Only then do `CancelAll`, the dead-man switch and revoking the signer
+    key end the order for good.
     """
 
     account: Key
@@ -63,6 +70,17 @@ class OrderTerms(Strict, frozen=True):
     fee_recipient: Key | None = None
     signer: Key | None = None
     position_id: Count = 0
+
+    def generation(self) -> int | None:
+        """The market's generation at the time of signing, if the salt gives it."""
+        number = self.salt[len(_GENERATION_MARK) :][:_GENERATION_BYTES]
+        is_given = self.salt.startswith(_GENERATION_MARK) and len(number) == _GENERATION_BYTES
+        return int.from_bytes(number) if is_given else None
+
+
+def salt_in_generation(generation: int, unique: bytes) -> bytes:
+    """The salt carries it, because released takers refuse terms with more fields."""
+    return _GENERATION_MARK + generation.to_bytes(_GENERATION_BYTES) + unique
 
 
 class SignedOrder(Strict, frozen=True):
@@ -136,8 +154,9 @@ class Match(Strict, frozen=True):
 class MatchOrders(Strict, frozen=True):
     """Have a perpetual trade signed orders with each other. Answered by `Fills`.
 
-    The sender pays nothing, and both orders pay the maker fee. The whole request is refused if two
-    orders do not cross or one cannot fill.
+    The sender pays nothing, but like any sender must hold funds on the network, or a role. Both
+    orders pay the maker fee. The whole request is refused if two orders do not cross or one cannot
+    fill.
     """
 
     matches: Annotated[list[Match], LIST_SIZE]
@@ -159,9 +178,10 @@ class CancelSignedOrder(Strict, frozen=True):
 class Liquidate(Strict, frozen=True):
     """Have a perpetual close a position that is below maintenance margin, but not bankrupt.
 
-    Anyone may send it, and earns half of the payout. The position trades with `orders`, whose fills
-    must average the index or better. With no orders, it trades on the book at the index or better.
-    `amount` is in contracts, and nil means the whole position. Answered by `PositionLiquidated`.
+    Anyone may send it, and earns half of what the owner forfeits. The position trades with
+    `orders`, whose fills must average the index or better. With no orders, it trades on the book at
+    the index or better. `amount` is in contracts, and nil means the whole position. Answered by
+    `PositionLiquidated`.
     """
 
     position_id: Count
@@ -172,8 +192,8 @@ class Liquidate(Strict, frozen=True):
 class Vaporize(Strict, frozen=True):
     """Have a perpetual close a bankrupt position. Answered by `PositionVaporized`.
 
-    Anyone may send it. The position trades with `orders` and then with the book, passing over any
-    order that is worse than the index. The rest is closed by deleveraging. `amount` is in
+    Anyone may send it. The position trades with those of `orders` that are at the index or better,
+    and then with the book, as far as the risk model allows. The rest is closed by deleveraging. `amount` is in
     contracts, and nil means the whole position.
     """
 

@@ -1,6 +1,7 @@
 """What makes a market's definition consistent, beyond the range of each field."""
 
 from tidebook.messages.markets import MarketSpec, PairSpec, Rules
+from tidebook.messages.risk import CLASSIC, RiskSettings
 from tidebook.messages.units import MILLION
 
 
@@ -18,6 +19,14 @@ def problem_with(spec: MarketSpec) -> str | None:
         return "A contract must be worth at least one atom of collateral."
     if spec.max_index_age_ms == 0:
         return "An index must stay fresh for some time."
+    return None
+
+
+def problem_with_risk(spec: MarketSpec, risk: RiskSettings) -> str | None:
+    if isinstance(spec, PairSpec):
+        return None if risk == CLASSIC else "A pair has no risk model."
+    if risk.price_band == 0 or risk.max_index_jump == 0:
+        return "The price band and the largest index jump must be above 0."
     return None
 
 

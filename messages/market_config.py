@@ -6,12 +6,11 @@ fractions of 1 and times are in seconds. A value converts exactly or is refused.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Final, TypeAlias, get_args
+from typing import Any, Final, cast, get_args
 
 from tidebook.messages import codec, limits
-from tidebook.messages.errors import TidebookError
+from tidebook.messages.factory import CreateMarket
 from tidebook.messages.markets import (
     AuctionMode,
     ConfigureMarket,
@@ -20,95 +19,26 @@ from tidebook.messages.markets import (
     PerpetualSpec,
     Rules,
 )
+from tidebook.messages.perpetuals import ConfigurePerpetual
 from tidebook.messages.record import TokenSymbol
+from tidebook.messages.risk import RiskModelName, RiskSettings
 from tidebook.messages.specs import problem_with
-from tidebook.messages.text.wording import shown, suggestion
-from tidebook.messages.units import (
-    INDEX_DECIMALS,
-    MILLION,
-    RATE_DECIMALS,
-    Inexact,
-    decimals_of,
-    from_atoms,
-    to_atoms,
+from tidebook.messages.text.settings import (
+    BadSetting,
+    Choice,
+    Kinds,
+    Quantity,
+    Switch,
+    bad_value,
+    check_names,
 )
+from tidebook.messages.text.wording import suggestion
+from tidebook.messages.units import INDEX_DECIMALS, MILLION, RATE_DECIMALS, decimals_of
 
 _DEFAULT_PRICE_DECIMALS: Final = 8
 _TOKEN_SYMBOL: Final = codec.Decoder[str](TokenSymbol)
 _MARKET_SYMBOL: Final = re.compile(r"([^/:]+)/([^/:]+)(?::([^/:]+))?")
 
-
-class BadSetting(TidebookError):
-    """`setting` names the one at fault, or is None when several disagree."""
-
-    def __init__(self, setting: str | None, message: str) -> None:
-        super().__init__("BAD_PARAMETER", message)
-        self.args = (setting, message)
-        self.setting = setting
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A number that the wire holds as value x `factor` x 10^`decimals`, from `low` to `high`.
-
-    `unbounded` is what "none" stands for, where a setting allows it.
-    """
-
-    decimals: int = 0
-    low: int = 0
-    high: int = limits.MAX_AMOUNT
-    unbounded: int | None = None
-    factor: Fraction = Fraction(1)
-
-    def read(self, name: str, value: Any) -> int:
-        if self.unbounded is not None and (value is None or _word(value) == "none"):
-            return self.unbounded
-        if isinstance(value, int) and abs(value) > limits.MAX_AMOUNT:
-            raise _refusal(name, value, "is out of range.")
-        try:
-            atoms = to_atoms(value, self.decimals, self.factor)
-        except Inexact:
-            raise _refusal(name, value, f"is too fine. {self._how_to_be_exact()}") from None
-        except ValueError:
-            example = '"1.5"' if self.decimals else "15"
-            problem = f"is not a usable number. Write it like {example}, with no unit."
-            raise _refusal(name, value, problem) from None
-        if atoms < self.low:
-            least = "above 0" if self.low else "0 or more"
-            raise _refusal(name, value, f"is too small. It must be {least}.")
-        if atoms > self.high:
-            most = from_atoms(self.high // self.factor, self.decimals)
-            raise _refusal(name, value, f"is too large. The most is {most:f}.")
-        return atoms
-
-    def _how_to_be_exact(self) -> str:
-        if self.factor != 1:
-            atom = from_atoms(1, self.decimals)
-            return f"Times contract_size, it must be a multiple of {atom:f}: raise one of them."
-        return f"Use at most {self.decimals} decimals." if self.decimals else "Use a whole number."
-
-
-class Switch:
-    def read(self, name: str, value: object) -> bool:
-        if isinstance(value, bool):
-            return value
-        if _word(value) not in ("true", "false"):
-            raise _refusal(name, value, "is neither true nor false.")
-        return _word(value) == "true"
-
-
-@dataclass(frozen=True)
-class _Choice:
-    words: tuple[str, ...]
-
-    def read(self, name: str, value: object) -> str:
-        for word in self.words:
-            if word.casefold() == _word(value):
-                return word
-        raise _refusal(name, value, f"is not known. {suggestion(_word(value), self.words)}")
-
-
-_Kinds: TypeAlias = dict[str, Quantity | Switch | _Choice]
 
 _RATE: Final = Quantity(RATE_DECIMALS, high=MILLION)
 _SECONDS: Final = Quantity(3, high=limits.MAX_DURATION_MS)
@@ -123,17 +53,31 @@ _FIELDS: Final = {
 }
 """The settings whose field on the wire has another name."""
 
+PROTECTED_SETTINGS: Final = (
+    "price_band",
+    "impact_notional",
+    "liquidation_fee",
+    "insurance_slippage",
+    "max_index_jump",
+)
+"""Those that only the protected risk model reads."""
+PERPETUAL_CHANGES: Final = ConfigurePerpetual.__struct_fields__
+"""The settings of a running perpetual that change apart from its rules."""
+
 
 def pair_spec(symbol: str, decimals: Mapping[str, int], /, **settings: object) -> PairSpec:
     """Define the pair BASE/QUOTE. `decimals` has those of each token. Needs `tick` and `lot`."""
     base, quote, collateral = _split(symbol)
     if collateral:
-        raise _refusal("symbol", symbol, f"names a perpetual. Write the pair as {base}/{quote}.")
+        raise bad_value("symbol", symbol, f"names a perpetual. Write the pair as {base}/{quote}.")
     base, quote = _known_token(base, decimals), _known_token(quote, decimals)
     price_decimals = _price_decimals(settings)
     rules = _pair_rules(decimals[base], decimals[quote], price_decimals)
-    terms: _Kinds = {"price_decimals": _DECIMALS, "auction_mode": _Choice(get_args(AuctionMode))}
-    _check_names(settings, rules | terms, required=("tick", "lot"))
+    terms: Kinds = {"price_decimals": _DECIMALS, "auction_mode": Choice(get_args(AuctionMode))}
+    for name in settings:
+        if name in RiskSettings.__struct_fields__:
+            raise BadSetting(name, f"{name} is for perpetuals, and {symbol} is a pair. Remove it.")
+    check_names(settings, rules | terms, required=("tick", "lot"))
     spec = PairSpec(
         base=base,
         quote=quote,
@@ -149,16 +93,26 @@ def pair_spec(symbol: str, decimals: Mapping[str, int], /, **settings: object) -
 def perpetual_spec(
     symbol: str, decimals: Mapping[str, int], /, **settings: object
 ) -> PerpetualSpec:
+    """As `new_perpetual`, without the risk settings, for which a spec has no room."""
+    spec = new_perpetual(symbol, decimals, **settings).spec
+    for name in settings:
+        if name in RiskSettings.__struct_fields__:
+            raise BadSetting(name, f"{name} is no part of a spec. Use new_perpetual.")
+    return cast(PerpetualSpec, spec)
+
+
+def new_perpetual(symbol: str, decimals: Mapping[str, int], /, **settings: object) -> CreateMarket:
     """Define the perpetual BASE/QUOTE:QUOTE. Needs `tick` and `index_price`, per unit of BASE."""
     underlying, quote, collateral = _split(symbol)
     if quote.casefold() != collateral.casefold():
         problem = f"does not name a perpetual. Write it as {underlying}/{quote}:{quote}."
-        raise _refusal("symbol", symbol, problem)
+        raise bad_value("symbol", symbol, problem)
     collateral = _known_token(collateral, decimals)
     contract_size = _ORACLE_SCALE.read("contract_size", settings.get("contract_size", 1))
     rules = _perpetual_rules(decimals[collateral], contract_size)
     terms = _perpetual_terms(decimals[collateral])
-    _check_names(settings, rules | terms, required=("tick", "index_price"))
+    risk_terms = _risk_terms(decimals[collateral])
+    check_names(settings, rules | terms | risk_terms, required=("tick", "index_price"))
     spec = PerpetualSpec(
         underlying=_find_token(underlying, decimals) or underlying,
         collateral=collateral,
@@ -167,7 +121,20 @@ def perpetual_spec(
         **_fields(settings, terms),
     )
     _check(spec)
-    return spec
+    return CreateMarket(spec, RiskSettings(**risk_fields(spec.decimals, "classic", settings)))
+
+
+def risk_fields(
+    decimals: int, model: RiskModelName, settings: Mapping[str, object]
+) -> dict[str, Any]:
+    """The risk settings among `settings`, in the wire's units. `model` holds if they name none."""
+    fields = _fields(settings, _risk_terms(decimals))
+    if fields.get("risk_model", model) == "classic":
+        for name in fields:
+            if name in PROTECTED_SETTINGS:
+                problem = f"{name} has no effect under the classic risk model."
+                raise BadSetting(name, f'{problem} Set risk_model = "protected", or remove it.')
+    return fields
 
 
 def rule_changes(spec: MarketSpec, /, **settings: object) -> ConfigureMarket:
@@ -180,11 +147,13 @@ def rule_changes(spec: MarketSpec, /, **settings: object) -> ConfigureMarket:
         fixed = {"price_decimals", "auction_mode"}
     else:
         rules = _perpetual_rules(spec.decimals, spec.contract_size)
-        fixed = set(_perpetual_terms(spec.decimals))
+        fixed = {*_perpetual_terms(spec.decimals), *_risk_terms(spec.decimals)}
     for name in settings:
         if name in fixed:
-            raise BadSetting(name, f"{name} is not among the rules that a running market changes.")
-    _check_names(settings, rules)
+            advice = " Use configure_perpetual for it." if name in PERPETUAL_CHANGES else ""
+            problem = f"{name} is not among the rules that a running market changes."
+            raise BadSetting(name, problem + advice)
+    check_names(settings, rules)
     return ConfigureMarket(**_fields(settings, rules))
 
 
@@ -195,10 +164,10 @@ def token_symbol(value: object) -> str:
         except codec.Malformed:
             pass
     problem = 'cannot name a token. Use up to 20 letters, digits, ".", "_" or "-", like "ETH".'
-    raise _refusal("symbol", value, problem)
+    raise bad_value("symbol", value, problem)
 
 
-def _common_rules(quote_decimals: int) -> _Kinds:
+def _common_rules(quote_decimals: int) -> Kinds:
     return {
         "min_cost": Quantity(quote_decimals, unbounded=0),
         "max_cost": Quantity(quote_decimals, unbounded=0),
@@ -218,7 +187,7 @@ def _common_rules(quote_decimals: int) -> _Kinds:
     }
 
 
-def _pair_rules(base_decimals: int, quote_decimals: int, price_decimals: int) -> _Kinds:
+def _pair_rules(base_decimals: int, quote_decimals: int, price_decimals: int) -> Kinds:
     return {
         "tick": Quantity(price_decimals, low=1),
         "lot": Quantity(base_decimals, low=1),
@@ -226,7 +195,7 @@ def _pair_rules(base_decimals: int, quote_decimals: int, price_decimals: int) ->
     }
 
 
-def _perpetual_rules(decimals: int, contract_size: int) -> _Kinds:
+def _perpetual_rules(decimals: int, contract_size: int) -> Kinds:
     return {
         "tick": Quantity(decimals, low=1, factor=Fraction(contract_size, 10**INDEX_DECIMALS)),
         "lot": Quantity(low=1),
@@ -234,7 +203,7 @@ def _perpetual_rules(decimals: int, contract_size: int) -> _Kinds:
     }
 
 
-def _perpetual_terms(decimals: int) -> _Kinds:
+def _perpetual_terms(decimals: int) -> Kinds:
     return {
         "index_price": _ORACLE_SCALE,
         "contract_size": _ORACLE_SCALE,
@@ -248,6 +217,19 @@ def _perpetual_terms(decimals: int) -> _Kinds:
         "auto_liquidate": Switch(),
         "max_index_age": _SECONDS,
         "quorum": Quantity(low=1, high=100),
+    }
+
+
+def _risk_terms(decimals: int) -> Kinds:
+    above_zero = Quantity(RATE_DECIMALS, low=1, high=MILLION)
+    return {
+        "risk_model": Choice(get_args(RiskModelName)),
+        "price_band": above_zero,
+        "impact_notional": Quantity(decimals, low=1),
+        "liquidation_fee": _RATE,
+        "insurance_slippage": _RATE,
+        "max_index_jump": above_zero,
+        "max_feeder_spread": _RATE,
     }
 
 
@@ -267,7 +249,7 @@ def _split(symbol: object) -> tuple[str, str, str]:
     match = _MARKET_SYMBOL.fullmatch(symbol) if isinstance(symbol, str) else None
     if match is None:
         problem = 'cannot name a market. Write a pair "ETH/USDT" and a perpetual "ETH/USDT:USDT".'
-        raise _refusal("symbol", symbol, problem)
+        raise bad_value("symbol", symbol, problem)
     base, quote, collateral = (token_symbol(part) if part else "" for part in match.groups())
     return base, quote, collateral
 
@@ -286,18 +268,7 @@ def _known_token(symbol: str, tokens: Mapping[str, int]) -> str:
     raise BadSetting("symbol", f"There is no token {symbol}: add it first.{advice}")
 
 
-def _check_names(
-    settings: Mapping[str, object], kinds: _Kinds, required: tuple[str, ...] = ()
-) -> None:
-    for name in settings:
-        if name not in kinds:
-            raise BadSetting(name, f"There is no setting {shown(name)}. {suggestion(name, kinds)}")
-    for name in required:
-        if name not in settings:
-            raise BadSetting(name, f"{name} is required. Add it.")
-
-
-def _fields(settings: Mapping[str, object], kinds: _Kinds) -> dict[str, Any]:
+def _fields(settings: Mapping[str, object], kinds: Kinds) -> dict[str, Any]:
     return {
         _FIELDS.get(name, name): kinds[name].read(name, value)
         for name, value in settings.items()
@@ -316,11 +287,3 @@ def _check(spec: MarketSpec) -> None:
         problem = f"A value is out of range: {error}."
     if problem:
         raise BadSetting(None, problem)
-
-
-def _word(value: object) -> str:
-    return value.strip().casefold() if isinstance(value, str) else ""
-
-
-def _refusal(name: str, value: object, problem: str) -> BadSetting:
-    return BadSetting(name, f"{name} = {shown(value)} {problem}")

@@ -7,7 +7,7 @@ import typer
 
 from tidebook.messages import limits
 from tidebook.messages.factory import Role
-from tidebook.messages.market_config import Switch
+from tidebook.messages.text.settings import Switch
 from tidebook.messages.units import to_decimal
 from tidebook.node.cli import auction
 from tidebook.node.cli.arguments import (

@@ -223,9 +223,14 @@ def _conclude(report: "AuditReport", done: str, json: bool, no_signatures: bool)
 
 
 def _new_genesis(path: Path | None, nodes: int) -> tuple[Genesis, Key]:
-    from tidebook.node.config import Config, load_config
+    from tidebook.node.config import Config, load_config, protected_default
 
-    config = load_config(path, dev_default=False)
+    config = protected_default() if path is None else load_config(path, dev_default=False)
+    for symbol in config.without_model:
+        warn(
+            f"{symbol} names no risk_model, so it is classic: prices have no band, and a liquidated"
+            ' trader keeps nothing. For real traders, set risk_model = "protected".'
+        )
     if path is None:
         # The default config, without its play money.
         tokens = [replace(token, dev_balance=0) for token in config.tokens]
@@ -233,7 +238,7 @@ def _new_genesis(path: Path | None, nodes: int) -> tuple[Genesis, Key]:
             msgspec.structs.replace(m, insurance=0) if isinstance(m, PerpetualSpec) else m
             for m in config.markets
         ]
-        config = Config(False, tokens, markets)
+        config = Config(False, tokens, markets, config.risks)
     admin = Key.dev(DEV_ADMIN) if config.dev else Key.generate()
     return config.genesis(os.urandom(32), nodes, admin.public), admin
 

@@ -65,6 +65,7 @@ def up(
 
     Example: tidebook up --nodes 3 --data ./exchange
     """
+    from tidebook.node.config import protected_default
     from tidebook.node.journal.genesis_file import FILE_NAME
     from tidebook.node.local.network import LocalNetwork
 
@@ -80,8 +81,9 @@ def up(
         nodes = _DEMO_NODES
     if port + 2 * (nodes or 1) - 1 > _LAST_PORT:
         raise typer.BadParameter("Each node takes two ports. Choose a lower --port.")
+    chosen = protected_default() if demo and config is None else config
     network = LocalNetwork(
-        config, nodes, data, replicated=replicated, port=port or None, host=_bindable(host)
+        chosen, nodes, data, replicated=replicated, port=port or None, host=_bindable(host)
     )
 
     def announce(dashboard: str | None = None) -> None:

@@ -6,17 +6,20 @@ The Factory takes a genesis on trust, so every check that it makes later is made
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Final
 
 from tidebook.messages import limits, market_config
 from tidebook.messages.errors import TidebookError
+from tidebook.messages.factory import CreateMarket
 from tidebook.messages.keys import DEV_ACCOUNTS, DEV_ADMIN, Key
 from tidebook.messages.letters import Genesis
-from tidebook.messages.markets import MarketSpec, PairSpec
+from tidebook.messages.markets import MarketSpec, PairSpec, PerpetualSpec
+from tidebook.messages.risk import CLASSIC, RiskSettings
 from tidebook.messages.text.numbers import is_number, read_number
+from tidebook.messages.text.settings import BadSetting, Quantity, Switch
 from tidebook.messages.text.toml import Document, Section
 from tidebook.messages.text.wording import shown, suggestion
 from tidebook.messages.tokens import TokenSpec
@@ -38,9 +41,16 @@ class TokenConfig:
 
 @dataclass(frozen=True)
 class Config:
+    """`risks` is by symbol, and a perpetual that it leaves out has the default settings.
+
+    `without_model` has the perpetuals that are classic only because the file names no model.
+    """
+
     dev: bool
     tokens: list[TokenConfig]
     markets: list[MarketSpec]
+    risks: dict[str, RiskSettings] = field(default_factory=dict)
+    without_model: list[str] = field(default_factory=list, compare=False)
 
     def genesis(self, network_id: bytes, nodes: int, admin: bytes | None = None) -> Genesis:
         """`admin` also mints every token. Only a development network has a default for it."""
@@ -64,6 +74,9 @@ class Config:
                 for account in accounts
                 if token.dev_balance
             ],
+            risks=[
+                (m.symbol, self.risks[m.symbol]) for m in self.markets if m.symbol in self.risks
+            ],
         )
 
 
@@ -73,12 +86,28 @@ def load_config(path: str | os.PathLike[str] | None, *, dev_default: bool = True
     top = document.top(_TABLES)
     _check_keys(top, ("dev", *_TABLES))
     with _blaming(top):
-        dev = market_config.Switch().read("dev", top.values.get("dev", dev_default))
+        dev = Switch().read("dev", top.values.get("dev", dev_default))
     sections = {name: document.tables(name) for name in _TABLES}
     if sum(map(len, sections.values())) > limits.MAX_ACTORS:
         raise top.error(f"A network holds at most {limits.MAX_ACTORS} tokens and markets.")
     tokens = _read_tokens(sections["token"], dev)
-    return Config(dev, tokens, _read_markets(sections["pair"], sections["perpetual"], tokens))
+    markets = _read_markets(sections["pair"], sections["perpetual"], tokens)
+    perpetuals = zip(sections["perpetual"], markets[len(sections["pair"]) :], strict=True)
+    return Config(
+        dev,
+        tokens,
+        [market.spec for market in markets],
+        {market.spec.symbol: market.risk for market in markets if market.risk != CLASSIC},
+        [market.spec.symbol for table, market in perpetuals if "risk_model" not in table.values],
+    )
+
+
+def protected_default() -> Config:
+    """The default config, with its perpetuals under the protected risk model."""
+    config = load_config(None)
+    symbols = [spec.symbol for spec in config.markets if isinstance(spec, PerpetualSpec)]
+    risks = dict.fromkeys(symbols, RiskSettings("protected"))
+    return replace(config, risks=risks, without_model=[])
 
 
 def _read_tokens(sections: list[Section], dev: bool) -> list[TokenConfig]:
@@ -103,10 +132,8 @@ def _read_token(section: Section, dev: bool) -> TokenConfig:
         raise section.error(problem, "dev_balance")
     with _blaming(section):
         symbol = market_config.token_symbol(values["symbol"])
-        decimals = market_config.Quantity(high=limits.MAX_DECIMALS).read(
-            "decimals", values["decimals"]
-        )
-        balance = market_config.Quantity(decimals, high=limits.MAX_AMOUNT // DEV_ACCOUNTS)
+        decimals = Quantity(high=limits.MAX_DECIMALS).read("decimals", values["decimals"])
+        balance = Quantity(decimals, high=limits.MAX_AMOUNT // DEV_ACCOUNTS)
         return TokenConfig(
             symbol, decimals, balance.read("dev_balance", values.get("dev_balance", 0))
         )
@@ -114,13 +141,14 @@ def _read_token(section: Section, dev: bool) -> TokenConfig:
 
 def _read_markets(
     pairs: list[Section], perpetuals: list[Section], tokens: list[TokenConfig]
-) -> list[MarketSpec]:
+) -> list[CreateMarket]:
     decimals = {token.symbol: token.decimals for token in tokens}
     supply = {token.symbol: token.dev_balance * DEV_ACCOUNTS for token in tokens}
-    markets: dict[str, MarketSpec] = {}
+    markets: dict[str, CreateMarket] = {}
     for sections, perpetual in ((pairs, False), (perpetuals, True)):
         for section in sections:
-            spec = _read_market(section, decimals, perpetual)
+            market = _read_market(section, decimals, perpetual)
+            spec = market.spec
             rivals = [spec.symbol]
             if isinstance(spec, PairSpec):
                 rivals.append(f"{spec.quote}/{spec.base}")
@@ -133,18 +161,18 @@ def _read_markets(
                 if symbol.casefold() in markets:
                     problem = f"{spec.symbol} repeats the market {symbol}. Remove one."
                     raise section.error(problem, "symbol")
-            markets[spec.symbol.casefold()] = spec
+            markets[spec.symbol.casefold()] = market
     return list(markets.values())
 
 
-def _read_market(section: Section, decimals: Mapping[str, int], perpetual: bool) -> MarketSpec:
+def _read_market(section: Section, decimals: Mapping[str, int], perpetual: bool) -> CreateMarket:
     _require(section, "symbol")
     values = _values(section)
     symbol = values.pop("symbol")
     with _blaming(section):
         if perpetual:
-            return market_config.perpetual_spec(symbol, decimals, **values)
-        return market_config.pair_spec(symbol, decimals, **values)
+            return market_config.new_perpetual(symbol, decimals, **values)
+        return CreateMarket(market_config.pair_spec(symbol, decimals, **values))
 
 
 def _values(section: Section) -> dict[str, Any]:
@@ -178,5 +206,5 @@ def _blaming(section: Section) -> Iterator[None]:
     """Give a refused setting its file and line."""
     try:
         yield
-    except market_config.BadSetting as error:
+    except BadSetting as error:
         raise section.error(error.message, error.setting) from None

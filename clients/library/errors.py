@@ -11,8 +11,7 @@ from tidebook.messages.outcomes import Refusal
 class Rejected(TidebookError):
     """The exchange or the client said no. `code` names the reason, and is stable.
 
-    The order or request had no effect, except that funds drawn for it stay at the market, and an
-    order that `edit_order` replaces stays cancelled.
+    The order or request had no effect, except that funds drawn for it stay at the market.
 
     A list returns one of these in the place of each entry that failed, so it also has an order's
     `status` and `reason`.

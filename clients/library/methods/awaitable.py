@@ -41,6 +41,7 @@ from tidebook.messages.catalog import Command, Reply
 from tidebook.messages.markets import AuctionMode
 from tidebook.messages.nodes import NetworkStatus
 from tidebook.messages.orders import BookName, OrderKind, OrderType, Side
+from tidebook.messages.risk import RiskModelName
 from tidebook.messages.units import Number
 
 R = TypeVar("R")
@@ -64,7 +65,8 @@ class AwaitableMethods(BaseClient):
 
         A symbol like "ETH/USDT" makes a pair, which needs `tick` and `lot`. One like
         "ETH/USDT:USDT" makes a perpetual, which needs `tick` and `index_price`. Settings have
-        the same names and units as in the config. Needs the admin role.
+        the same names and units as in the config. Give a perpetual with real traders
+        `risk_model="protected"`. Needs the admin role.
         """
         return await self._run(admin.create_market(self._session, symbol, **settings))
 
@@ -75,11 +77,21 @@ class AwaitableMethods(BaseClient):
         """
         return await self._run(admin.remove_pair(self._session, symbol))
 
+    async def settle_perpetual(self, symbol: str) -> None:
+        """End a paused perpetual for good, and close every position at its index.
+
+        The index counts even if it is stale, so check it with `fetch_funding_rate` first. All
+        orders are cancelled, and accounts can then withdraw all their funds. The symbol cannot
+        be listed again. Needs the admin role.
+        """
+        return await self._run(admin.settle_perpetual(self._session, symbol))
+
     async def configure_market(self, /, symbol: str, **settings: object) -> Market:
         """Change some of a market's rules, and return the market.
 
         Settings have the same names and units as in the config, such as `taker_fee="0.001"`,
-        `tick="0.1"` or `paused=True`. Needs the admin role.
+        `tick="0.1"` or `paused=True`. A perpetual's risk model and its other own settings change
+        with `configure_perpetual`. Needs the admin role.
         """
         return await self._run(admin.configure_market(self._session, symbol, **settings))
 
@@ -91,11 +103,21 @@ class AwaitableMethods(BaseClient):
         insurance_target: Number | None = None,
         max_open_interest: Number | None = None,
         auto_liquidate: bool | None = None,
+        risk_model: RiskModelName | None = None,
+        price_band: Number | None = None,
+        impact_notional: Number | None = None,
+        liquidation_fee: Number | None = None,
+        insurance_slippage: Number | None = None,
+        max_index_jump: Number | None = None,
     ) -> None:
         """Change the settings that only a perpetual has. None leaves a setting as it is.
 
         `relayer_share` is a fraction of the fee, `insurance_target` is in collateral, and
         `max_open_interest` is in contracts. Needs the admin role.
+
+        `risk_model` is "classic" or "protected". The five settings after it are refused unless
+        the market is protected, or becomes so in this call. `impact_notional` is in collateral,
+        and the other four are fractions, such as "0.05".
         """
         return await self._run(
             admin.configure_perpetual(
@@ -105,6 +127,12 @@ class AwaitableMethods(BaseClient):
                 insurance_target=insurance_target,
                 max_open_interest=max_open_interest,
                 auto_liquidate=auto_liquidate,
+                risk_model=risk_model,
+                price_band=price_band,
+                impact_notional=impact_notional,
+                liquidation_fee=liquidation_fee,
+                insurance_slippage=insurance_slippage,
+                max_index_jump=max_index_jump,
             )
         )
 
@@ -198,7 +226,9 @@ class AwaitableMethods(BaseClient):
         """Submit prices to the Oracle, as a mapping from a perpetual's symbol to its price.
 
         Each price is per unit of the underlying. `observed_at` is when the prices were seen,
-        in Unix milliseconds, and is now by default. Needs the feeder role.
+        in Unix milliseconds, and is now by default. A protected market holds a price that jumps
+        until a later one confirms it: see `held_index` in `fetch_funding_rate`. Needs the
+        feeder role.
         """
         return await self._run(admin.submit_prices(self._session, prices, observed_at=observed_at))
 
@@ -208,7 +238,7 @@ class AwaitableMethods(BaseClient):
         """Set a perpetual's index price, which then stays fresh.
 
         With `stale=True`, the index is stale at once instead. Without `price`, it keeps its
-        current value. Needs the admin role and a development network.
+        current value. No jump is held. Needs the admin role and a development network.
         """
         return await self._run(admin.set_index(self._session, symbol, price, stale=stale))
 
@@ -324,8 +354,8 @@ class AwaitableMethods(BaseClient):
     async def revoke_signer(self, key: AccountLike) -> None:
         """Stop a signer key from trading for the account.
 
-        Resting orders that the key placed stay on the book, but its signed orders become
-        invalid. Revoking needs the account's own key.
+        Resting orders that the key placed stay on the book, but its signed orders end, even
+        if the key is bound again. Revoking needs the account's own key.
         """
         return await self._run(funds.revoke_signer(self._session, key))
 
@@ -365,7 +395,10 @@ class AwaitableMethods(BaseClient):
         )
 
     async def fetch_funding_rate(self, symbol: str) -> FundingRate:
-        """Return a perpetual's funding, index price, open interest and insurance fund."""
+        """Return a perpetual's funding, index price, open interest and insurance fund.
+
+        Its `held_index` is a price that jumped and waits to be confirmed, or None.
+        """
         return await self._run(positions.fetch_funding_rate(self._session, symbol))
 
     async def add_margin(self, symbol: str, amount: Number, *, subaccount: int = 0) -> Position:
@@ -412,7 +445,8 @@ class AwaitableMethods(BaseClient):
     async def fetch_markets(self) -> list[Market]:
         """Return every market, with its current rules.
 
-        A pair that has been removed is included, and its `active` is false.
+        A removed pair or a settled perpetual is included, as it may still hold funds. Its
+        `listed` and `active` are false.
         """
         return await self._run(reading.fetch_markets(self._session))
 
@@ -489,6 +523,7 @@ class AwaitableMethods(BaseClient):
     ) -> list[Order]:
         """Return all of the account's pending, untriggered and resting orders.
 
+        That includes a stop that has fired and waits off the book, as `new` or `partial`.
         Without `symbol`, this covers every market. Give `account` to read another account.
         """
         return await self._run(reading.fetch_open_orders(self._session, symbol, account=account))
@@ -595,6 +630,10 @@ class AwaitableMethods(BaseClient):
         `amount` is in contracts, and `expires_in` is in seconds. Give `margin` or `leverage`;
         with neither, the leverage is 1. A stop-loss, take-profit or close belongs to the
         position that the subaccount has now, if there is one, and ends with that position.
+
+        `expires_in` may be at most the market's `max_expiry`. The order ends early, and for
+        good, at `cancel_all_orders`, when the dead-man switch fires, or when the key that
+        signed it is revoked.
         """
         return await self._run(
             signed_orders.sign_order(
@@ -714,7 +753,8 @@ class AwaitableMethods(BaseClient):
         """Trade signed orders with each other, and return the trades.
 
         `right` trades with `left`, which is one order or several. Each trade is at the left
-        order's price. Any account may call this, and it takes no side in the trades.
+        order's price. The caller takes no side in the trades and pays nothing, but like any
+        sender must have funds somewhere on the network, or a role.
         """
         return await self._run(signed_orders.match_orders(self._session, left, right))
 
@@ -739,7 +779,9 @@ class AwaitableMethods(BaseClient):
 
         The position trades with the signed `orders`, or with the book if you give none.
         `amount` is in contracts, and None means the whole position. Any account may call
-        this, and gets half of the payout. Returns the contracts closed and who was paid what.
+        this, and gets half of what the owner forfeits: the liquidation fee on a protected
+        market, and the whole payout on a classic one. Returns the contracts closed and who
+        was paid what.
         """
         return await self._run(
             signed_orders.liquidate(self._session, symbol, position_id, orders, amount)
@@ -756,7 +798,8 @@ class AwaitableMethods(BaseClient):
 
         The position trades with the signed `orders`, then with the book, and the rest is
         closed by deleveraging. `amount` is in contracts, and None means the whole position.
-        Any account may call this. Returns the contracts closed and the insurance fund's gain.
+        Any account may call this. Returns the contracts closed and the insurance fund's gain,
+        which is negative if the fund paid for a price beyond the index.
         """
         return await self._run(
             signed_orders.vaporize(self._session, symbol, position_id, orders, amount)
@@ -850,9 +893,8 @@ class AwaitableMethods(BaseClient):
         """Replace an open order with a new one, and return the new order.
 
         The new order has a new id and the full `amount`, and joins the back of the queue. It
-        keeps the old client id unless you give `new_client_id`. If the new order is rejected,
-        the old one stays cancelled. To name the old order by its `client_id`, pass None as
-        `id`.
+        keeps the old client id unless you give `new_client_id`. If this raises `Rejected`, the
+        old order stays as it was. To name the old order by its `client_id`, pass None as `id`.
         """
         return await self._run(
             trading.edit_order(
@@ -893,15 +935,20 @@ class AwaitableMethods(BaseClient):
     async def cancel_all_orders(self, symbol: str | None = None) -> list[Order]:
         """Cancel all of the account's orders on one market, and return them.
 
-        Without `symbol`, this covers every market where the account has orders. If one market
-        refuses, the client goes on with the others and raises that refusal at the end.
+        On a perpetual, this also ends the account's signed orders, which are not returned.
+
+        Without `symbol`, this covers every market. If one refuses, the client goes on with the
+        others and raises that refusal at the end. A paused market where the account has no open
+        order is passed over, so signed orders for it live on.
         """
         return await self._run(trading.cancel_all_orders(self._session, symbol))
 
     async def cancel_all_orders_after(self, symbol: str, *, seconds: Number) -> int | None:
         """Arm the dead-man switch, which cancels the account's orders on one market.
 
-        The switch fires after `seconds`, unless you call this method again before then.
+        The switch fires after `seconds`, unless you call this method again before then. On a
+        perpetual, it also ends the account's signed orders.
+
         Returns the time at which it will fire, in Unix milliseconds. `seconds=0` turns the
         switch off and returns None. You must pass `seconds` by name, because ccxt's method of
         the same name takes milliseconds.

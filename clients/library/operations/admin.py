@@ -39,6 +39,8 @@ from tidebook.messages.markets import (
     MassCancel,
 )
 from tidebook.messages.orders import BookName, OrderChanged, Results, Side
+from tidebook.messages.risk import RiskModelName, RiskSettings
+from tidebook.messages.text.settings import BadSetting
 from tidebook.messages.tokens import TokenSpec
 from tidebook.messages.units import Number
 
@@ -59,16 +61,19 @@ def create_market(session: Session, /, symbol: str, **settings: object) -> Steps
 
     A symbol like "ETH/USDT" makes a pair, which needs `tick` and `lot`. One like
     "ETH/USDT:USDT" makes a perpetual, which needs `tick` and `index_price`. Settings have
-    the same names and units as in the config. Needs the admin role.
+    the same names and units as in the config. Give a perpetual with real traders
+    `risk_model="protected"`. Needs the admin role.
     """
     yield Turn(addresses.FACTORY)
     specs = [listing.spec for listing in (yield from listings()).listings]
     decimals = {spec.symbol: spec.decimals for spec in specs if isinstance(spec, TokenSpec)}
-    define = market_config.perpetual_spec if ":" in symbol_text(symbol) else market_config.pair_spec
     with _as_rejection():
-        spec = define(symbol, decimals, **settings)
-    yield from session.do(addresses.FACTORY, factory.CreateMarket(spec))
-    return (yield from _read_back(session, spec))
+        if ":" in symbol_text(symbol):
+            command = market_config.new_perpetual(symbol, decimals, **settings)
+        else:
+            command = factory.CreateMarket(market_config.pair_spec(symbol, decimals, **settings))
+    yield from session.do(addresses.FACTORY, command)
+    return (yield from _read_back(session, command.spec, command.risk))
 
 
 def remove_pair(session: Session, symbol: str) -> Steps[None]:
@@ -79,17 +84,28 @@ def remove_pair(session: Session, symbol: str) -> Steps[None]:
     yield from session.do(addresses.FACTORY, factory.RemovePair(symbol))
 
 
+def settle_perpetual(session: Session, symbol: str) -> Steps[None]:
+    """End a paused perpetual for good, and close every position at its index.
+
+    The index counts even if it is stale, so check it with `fetch_funding_rate` first. All
+    orders are cancelled, and accounts can then withdraw all their funds. The symbol cannot
+    be listed again. Needs the admin role.
+    """
+    yield from session.do(addresses.FACTORY, factory.SettlePerpetual(symbol_text(symbol)))
+
+
 def configure_market(session: Session, /, symbol: str, **settings: object) -> Steps[Market]:
     """Change some of a market's rules, and return the market.
 
     Settings have the same names and units as in the config, such as `taker_fee="0.001"`,
-    `tick="0.1"` or `paused=True`. Needs the admin role.
+    `tick="0.1"` or `paused=True`. A perpetual's risk model and its other own settings change
+    with `configure_perpetual`. Needs the admin role.
     """
     market = yield from session.turn_at(symbol)
     with _as_rejection():
         command = market_config.rule_changes(market.spec, **settings)
     done = yield from session.command(market.address, command, MarketConfigured)
-    return (yield from _read_back(session, replace(market.spec, rules=done.rules)))
+    return (yield from _read_back(session, replace(market.spec, rules=done.rules), market.risk))
 
 
 def configure_perpetual(
@@ -100,18 +116,45 @@ def configure_perpetual(
     insurance_target: Number | None = None,
     max_open_interest: Number | None = None,
     auto_liquidate: bool | None = None,
+    risk_model: RiskModelName | None = None,
+    price_band: Number | None = None,
+    impact_notional: Number | None = None,
+    liquidation_fee: Number | None = None,
+    insurance_slippage: Number | None = None,
+    max_index_jump: Number | None = None,
 ) -> Steps[None]:
     """Change the settings that only a perpetual has. None leaves a setting as it is.
 
     `relayer_share` is a fraction of the fee, `insurance_target` is in collateral, and
     `max_open_interest` is in contracts. Needs the admin role.
+
+    `risk_model` is "classic" or "protected". The five settings after it are refused unless
+    the market is protected, or becomes so in this call. `impact_notional` is in collateral,
+    and the other four are fractions, such as "0.05".
     """
     market = yield from session.turn_at(symbol)
+    offered = {
+        "risk_model": risk_model,
+        "price_band": price_band,
+        "impact_notional": impact_notional,
+        "liquidation_fee": liquidation_fee,
+        "insurance_slippage": insurance_slippage,
+        "max_index_jump": max_index_jump,
+    }
+    given = {name: value for name, value in offered.items() if value is not None}
+    if given and risk_model is None:
+        # Another admin may have changed the model.
+        market = yield from session.market(symbol, refresh=True)
+    if given and market.type == "spot":
+        raise Rejected.of(Code.UNSUPPORTED, f"{symbol} is a pair, and so has no risk model.")
+    with _as_rejection():
+        risk = market_config.risk_fields(market.costs.decimals, market.risk.risk_model, given)
     command = perpetuals.ConfigurePerpetual(
         None if relayer_share is None else RATES.to_wire(relayer_share, "share"),
         None if insurance_target is None else market.costs.to_wire(insurance_target, "target"),
         None if max_open_interest is None else market.amounts.to_wire(max_open_interest, "cap"),
         auto_liquidate,
+        **risk,
     )
     yield from session.command(market.address, command, perpetuals.PerpetualConfigured)
 
@@ -226,7 +269,9 @@ def submit_prices(
     """Submit prices to the Oracle, as a mapping from a perpetual's symbol to its price.
 
     Each price is per unit of the underlying. `observed_at` is when the prices were seen,
-    in Unix milliseconds, and is now by default. Needs the feeder role.
+    in Unix milliseconds, and is now by default. A protected market holds a price that jumps
+    until a later one confirms it: see `held_index` in `fetch_funding_rate`. Needs the
+    feeder role.
     """
     if not isinstance(prices, Mapping):
         raise Rejected.of(Code.MALFORMED, "Give the prices as a mapping from symbol to price.")
@@ -242,7 +287,7 @@ def set_index(
     """Set a perpetual's index price, which then stays fresh.
 
     With `stale=True`, the index is stale at once instead. Without `price`, it keeps its
-    current value. Needs the admin role and a development network.
+    current value. No jump is held. Needs the admin role and a development network.
     """
     command = oracle.SetIndex(symbol, None if price is None else _index(price), stale)
     yield from session.do(addresses.ORACLE, command)
@@ -256,19 +301,19 @@ def advance_time(session: Session, seconds: Number) -> Steps[None]:
     yield from session.do(addresses.FACTORY, factory.AdvanceTime(milliseconds(seconds, "time")))
 
 
-def _read_back(session: Session, spec: MarketSpec) -> Steps[Market]:
+def _read_back(session: Session, spec: MarketSpec, risk: RiskSettings) -> Steps[Market]:
     """The command has acted, so a read that fails must not pass for its refusal."""
     try:
         return (yield from session.market(spec.symbol, refresh=True))
     except Rejected:
-        return Market(MarketInfo(spec, listed=True, time_ms=0, sequence=0))
+        return Market(MarketInfo(spec, listed=True, time_ms=0, sequence=0, risk=risk))
 
 
 @contextmanager
 def _as_rejection() -> Iterator[None]:
     try:
         yield
-    except market_config.BadSetting as error:
+    except BadSetting as error:
         raise Rejected.of(Code.BAD_PARAMETER, error.message) from None
 
 

@@ -185,8 +185,8 @@ def bind_signer(session: Session, key: AccountLike) -> Steps[None]:
 def revoke_signer(session: Session, key: AccountLike) -> Steps[None]:
     """Stop a signer key from trading for the account.
 
-    Resting orders that the key placed stay on the book, but its signed orders become
-    invalid. Revoking needs the account's own key.
+    Resting orders that the key placed stay on the book, but its signed orders end, even
+    if the key is bound again. Revoking needs the account's own key.
     """
     yield from session.do(addresses.FACTORY, factory.SetSigner(public_key(key), False))
 

@@ -56,7 +56,10 @@ def fetch_positions(
 
 
 def fetch_funding_rate(session: Session, symbol: str) -> Steps[FundingRate]:
-    """Return a perpetual's funding, index price, open interest and insurance fund."""
+    """Return a perpetual's funding, index price, open interest and insurance fund.
+
+    Its `held_index` is a price that jumped and waits to be confirmed, or None.
+    """
     market = yield from session.market(symbol)
     info = yield from ask(market.address, wire.GetPerpetual(), wire.PerpetualInfo)
     money = market.costs.read
@@ -72,6 +75,7 @@ def fetch_funding_rate(session: Session, symbol: str) -> Steps[FundingRate]:
         Decimal(info.open_interest),
         money(info.insurance),
         money(info.auction_pool),
+        market.prices.read(info.held_index) if info.held_index else None,
     )
 
 

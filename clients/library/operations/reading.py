@@ -32,7 +32,8 @@ _PAGE: Final = limits.MAX_PAGE_ROWS
 def fetch_markets(session: Session) -> Steps[list[Market]]:
     """Return every market, with its current rules.
 
-    A pair that has been removed is included, and its `active` is false.
+    A removed pair or a settled perpetual is included, as it may still hold funds. Its
+    `listed` and `active` are false.
     """
     markets = []
     for symbol in (yield from market_symbols()):
@@ -117,6 +118,7 @@ def fetch_open_orders(
 ) -> Steps[list[Order]]:
     """Return all of the account's pending, untriggered and resting orders.
 
+    That includes a stop that has fired and waits off the book, as `new` or `partial`.
     Without `symbol`, this covers every market. Give `account` to read another account.
     """
     owner = session.account_or_own(account)

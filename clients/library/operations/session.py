@@ -171,7 +171,7 @@ def listings() -> Steps[Listings]:
 
 
 def market_symbols() -> Steps[list[str]]:
-    """Removed pairs too, as they may still hold funds."""
+    """Removed pairs and settled perpetuals too, as they may still hold funds."""
     listed = (yield from listings()).listings
     return [entry.spec.symbol for entry in listed if addresses.is_market(entry.address)]
 

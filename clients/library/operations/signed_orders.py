@@ -105,6 +105,10 @@ def sign_order(
     `amount` is in contracts, and `expires_in` is in seconds. Give `margin` or `leverage`;
     with neither, the leverage is 1. A stop-loss, take-profit or close belongs to the
     position that the subaccount has now, if there is one, and ends with that position.
+
+    `expires_in` may be at most the market's `max_expiry`. The order ends early, and for
+    good, at `cancel_all_orders`, when the dead-man switch fires, or when the key that
+    signed it is revoked.
     """
     market = yield from session.market(symbol)
     network_id, key = (yield from session.connect()).network_id, session.signer
@@ -115,7 +119,11 @@ def sign_order(
     options = margin_options(market, {**given, "fee_recipient": fee_recipient})
     contracts, wire_price = market.amounts.to_wire(amount, "amount"), market.optional_price(price)
     index = (yield from ask(market.address, GetPerpetual(), PerpetualInfo)).index
-    now_ms = (yield from ask(market.address, GetMarket(), MarketInfo)).time_ms
+    info = yield from ask(market.address, GetMarket(), MarketInfo)
+    life_ms = milliseconds(expires_in, "expiry", Code.BAD_EXPIRY)
+    if life_ms > (most_ms := info.spec.rules.max_expiry_ms):
+        detail = f"A signed order on {symbol} expires at most {most_ms // 1000:,} s ahead."
+        raise Rejected.of(Code.BAD_EXPIRY, detail)
     yield from session.join(market, [])
     position = None
     if options.kind in CLOSING_KINDS:
@@ -128,8 +136,8 @@ def sign_order(
         contracts,
         wire_price,
         needed if options.margin is None else options.margin,
-        now_ms + milliseconds(expires_in, "expiry", Code.BAD_EXPIRY),
-        os.urandom(8),
+        info.time_ms + life_ms,
+        wire.salt_in_generation(info.generation, os.urandom(8)),
         session.nonce,
         subaccount,
         options.kind,
@@ -261,7 +269,8 @@ def match_orders(
     """Trade signed orders with each other, and return the trades.
 
     `right` trades with `left`, which is one order or several. Each trade is at the left
-    order's price. Any account may call this, and it takes no side in the trades.
+    order's price. The caller takes no side in the trades and pays nothing, but like any
+    sender must have funds somewhere on the network, or a role.
     """
     return (yield from batch_match_orders(session, [(left, right)]))
 
@@ -291,12 +300,14 @@ def liquidate(
 
     The position trades with the signed `orders`, or with the book if you give none.
     `amount` is in contracts, and None means the whole position. Any account may call
-    this, and gets half of the payout. Returns the contracts closed and who was paid what.
+    this, and gets half of what the owner forfeits: the liquidation fee on a protected
+    market, and the whole payout on a classic one. Returns the contracts closed and who
+    was paid what.
     """
     market = yield from session.turn_at(symbol)
     command = wire.Liquidate(position_id, _signed(_orders(orders)), _contracts(market, amount))
     done = yield from session.command(market.address, command, PositionLiquidated)
-    paid = map(market.costs.read, (done.to_liquidator, done.to_insurance))
+    paid = map(market.costs.read, (done.to_liquidator, done.to_insurance, done.to_owner))
     return ForcedClose(position_id, Decimal(done.contracts), *paid)
 
 
@@ -311,7 +322,8 @@ def vaporize(
 
     The position trades with the signed `orders`, then with the book, and the rest is
     closed by deleveraging. `amount` is in contracts, and None means the whole position.
-    Any account may call this. Returns the contracts closed and the insurance fund's gain.
+    Any account may call this. Returns the contracts closed and the insurance fund's gain,
+    which is negative if the fund paid for a price beyond the index.
     """
     market = yield from session.turn_at(symbol)
     command = wire.Vaporize(position_id, _signed(_orders(orders)), _contracts(market, amount))

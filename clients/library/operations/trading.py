@@ -14,17 +14,17 @@ from tidebook.clients.library.arguments import (
 from tidebook.clients.library.calls import Steps, Turn
 from tidebook.clients.library.connection.queries import ask, expect
 from tidebook.clients.library.errors import Rejected
-from tidebook.clients.library.operations.rejections import rejection
-from tidebook.clients.library.operations.session import Session, market_symbols, milliseconds
+from tidebook.clients.library.operations.rejections import Facts, facts_for, rejection
+from tidebook.clients.library.operations.session import Session, listings, milliseconds
 from tidebook.clients.library.operations.terms import OrderOptions, label, place_order, tokens_spent
 from tidebook.clients.library.results.markets import Market
 from tidebook.clients.library.results.models import Order, Results
-from tidebook.messages import limits
+from tidebook.messages import addresses, limits
 from tidebook.messages import orders as wire
 from tidebook.messages.catalog import Reply
 from tidebook.messages.codec import Decoder, Malformed
 from tidebook.messages.codes import Code
-from tidebook.messages.markets import GetOpenOrders, OrderPage
+from tidebook.messages.markets import GetOpenOrders, OrderPage, PerpetualSpec
 from tidebook.messages.orders import Entry, OrderType, Side
 from tidebook.messages.outcomes import Refusal
 from tidebook.messages.units import Number
@@ -35,6 +35,8 @@ Builder: TypeAlias = Callable[[Market], Entry]
 
 _ENTRY = Decoder[Entry](Entry)
 _NOT_A_MAPPING = object()
+_CANNOT_CANCEL = ("MARKET_PAUSED", "INSUFFICIENT_FUNDS", "NOT_AUTHORIZED")
+"""Refusals that are no failure of cancelling everywhere, at a market with no open order."""
 
 
 def create_order(
@@ -87,7 +89,7 @@ def create_order(
     market = yield from session.turn_at(symbol)
     command = place_order(market, type, side, amount, price, dict(options))
     yield from session.join(market, tokens_spent(market, command.side))
-    return _single(market, (yield from session.send(market.address, command, nonce)))
+    return (yield from _single(market, (yield from session.send(market.address, command, nonce))))
 
 
 def cancel_order(
@@ -99,7 +101,7 @@ def cancel_order(
     """
     market = yield from session.turn_at(symbol)
     command = wire.CancelOrder(reference(id, client_id))
-    return _single(market, (yield from session.send(market.address, command)))
+    return (yield from _single(market, (yield from session.send(market.address, command))))
 
 
 def reduce_order(
@@ -117,7 +119,7 @@ def reduce_order(
     """
     market = yield from session.turn_at(symbol)
     command = wire.ReduceOrder(reference(id, client_id), market.amounts.to_wire(amount, "amount"))
-    return _single(market, (yield from session.send(market.address, command)))
+    return (yield from _single(market, (yield from session.send(market.address, command))))
 
 
 def edit_order(
@@ -133,9 +135,8 @@ def edit_order(
     """Replace an open order with a new one, and return the new order.
 
     The new order has a new id and the full `amount`, and joins the back of the queue. It
-    keeps the old client id unless you give `new_client_id`. If the new order is rejected,
-    the old one stays cancelled. To name the old order by its `client_id`, pass None as
-    `id`.
+    keeps the old client id unless you give `new_client_id`. If this raises `Rejected`, the
+    old order stays as it was. To name the old order by its `client_id`, pass None as `id`.
     """
     market = yield from session.turn_at(symbol)
     atoms, wire_price = market.amounts.to_wire(amount, "amount"), market.wire_price(price)
@@ -145,7 +146,7 @@ def edit_order(
     except ValueError as error:
         raise Rejected.of(Code.MALFORMED, f"The new client id is not usable: {error}.") from None
     yield from session.join(market, tokens_spent(market, "sell"))
-    return _single(market, (yield from session.send(market.address, command)))
+    return (yield from _single(market, (yield from session.send(market.address, command))))
 
 
 def create_orders(
@@ -182,17 +183,25 @@ def cancel_orders(
 def cancel_all_orders(session: Session, symbol: str | None = None) -> Steps[list[Order]]:
     """Cancel all of the account's orders on one market, and return them.
 
-    Without `symbol`, this covers every market where the account has orders. If one market
-    refuses, the client goes on with the others and raises that refusal at the end.
+    On a perpetual, this also ends the account's signed orders, which are not returned.
+
+    Without `symbol`, this covers every market. If one refuses, the client goes on with the
+    others and raises that refusal at the end. A paused market where the account has no open
+    order is passed over, so signed orders for it live on.
     """
     if symbol is not None:
         return (yield from _cancel_all(session, symbol))
     account, canceled, refusals = session.account, [], []
-    for name in (yield from market_symbols()):
+    for listing in (yield from listings()).listings:
+        if not addresses.is_market(listing.address):
+            continue
+        name = listing.spec.symbol
         try:
             market = yield from session.turn_at(name)
             if (yield from ask(market.address, GetOpenOrders(account, limit=1), OrderPage)).orders:
                 canceled += yield from _cancel_all(session, name)
+            elif listing.listed and isinstance(listing.spec, PerpetualSpec):
+                canceled += yield from _end_signed_orders(session, name)
         except Rejected as refusal:
             refusals.append(Rejected(refusal.code, f"{name}: {refusal.message}"))
     if refusals:
@@ -203,7 +212,9 @@ def cancel_all_orders(session: Session, symbol: str | None = None) -> Steps[list
 def cancel_all_orders_after(session: Session, symbol: str, *, seconds: Number) -> Steps[int | None]:
     """Arm the dead-man switch, which cancels the account's orders on one market.
 
-    The switch fires after `seconds`, unless you call this method again before then.
+    The switch fires after `seconds`, unless you call this method again before then. On a
+    perpetual, it also ends the account's signed orders.
+
     Returns the time at which it will fire, in Unix milliseconds. `seconds=0` turns the
     switch off and returns None. You must pass `seconds` by name, because ccxt's method of
     the same name takes milliseconds.
@@ -226,7 +237,17 @@ def reference(id: OrderId | None, client_id: str | None) -> int | str:
 def _cancel_all(session: Session, symbol: str) -> Steps[list[Order]]:
     market = yield from session.turn_at(symbol)
     reply = yield from session.command(market.address, wire.CancelAll(), wire.Results)
-    return [_single(market, result) for result in reply.results]
+    return [Order.of(market, expect(result, wire.OrderChanged)) for result in reply.results]
+
+
+def _end_signed_orders(session: Session, symbol: str) -> Steps[list[Order]]:
+    """No market knows whether the account has signed any."""
+    try:
+        return (yield from _cancel_all(session, symbol))
+    except Rejected as refusal:
+        if refusal.code not in _CANNOT_CANCEL:
+            raise
+        return []
 
 
 def _run_list(session: Session, entries: list[tuple[object, Builder]]) -> Steps[Results]:
@@ -266,8 +287,8 @@ def _run_part(
     reply = wire.Results([])
     if sendable:
         reply = yield from session.command(market.address, wire.Batch(sendable), wire.Results)
-    answers = iter(reply.results)
-    return [e if isinstance(e, Rejected) else _result(market, next(answers)) for e in built]
+    answers, facts = iter(reply.results), (yield from facts_for(market, reply.results))
+    return [e if isinstance(e, Rejected) else _result(facts, next(answers)) for e in built]
 
 
 def _entry(market: Market, builder: Builder) -> Entry | Rejected:
@@ -296,19 +317,19 @@ def _place(order: Mapping[str, Any], market: Market) -> Entry:
     return place_order(market, type, side, amount, price, given)
 
 
-def _result(market: Market, reply: Reply) -> Order | Rejected:
+def _result(facts: Facts, reply: Reply) -> Order | Rejected:
     if isinstance(reply, wire.CancelRejected):
         return Rejected.of(reply.code)
     if isinstance(reply, Refusal):
         return Rejected.by(reply)
     order = expect(reply, wire.OrderChanged)
     if order.status == "rejected" and order.reason is not None:
-        return rejection(market, order, order.reason)
-    return Order.of(market, order)
+        return rejection(facts.market, order, order.reason, facts.index)
+    return Order.of(facts.market, order)
 
 
-def _single(market: Market, reply: Reply) -> Order:
-    result = _result(market, reply)
+def _single(market: Market, reply: Reply) -> Steps[Order]:
+    result = _result((yield from facts_for(market, [reply])), reply)
     if isinstance(result, Rejected):
         raise result
     return result

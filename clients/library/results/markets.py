@@ -75,7 +75,8 @@ def quotient(value: Fraction) -> Decimal:
 class Market:
     """On a perpetual, amounts are contracts, and prices are per unit of the underlying.
 
-    `spec` is the whole definition, in the wire's units.
+    `spec` and `risk` are the whole definition, in the wire's units. `listed` is false for a removed
+    pair or a settled perpetual. A risk setting that has no effect on this market is None.
     """
 
     def __init__(self, info: MarketInfo) -> None:
@@ -95,6 +96,7 @@ class Market:
             self.amounts, self.costs = Scale(0), Scale(spec.decimals)
             self.prices = Scale(spec.decimals, Fraction(self.contract_size))
         rules = spec.rules
+        self.listed = info.listed
         self.active = info.listed and not rules.paused
         self.tick = self.prices.read(rules.tick)
         self.lot = self.amounts.read(rules.lot)
@@ -102,6 +104,18 @@ class Market:
         self.max_cost = self.costs.read(rules.max_cost) if rules.max_cost else None
         self.maker_fee = RATES.read(rules.maker_fee)
         self.taker_fee = RATES.read(rules.taker_fee)
+        self.risk = risk = info.risk
+        self.risk_model = None if self.type == "spot" else risk.risk_model
+        self.max_feeder_spread = None if self.type == "spot" else RATES.read(risk.max_feeder_spread)
+
+        def if_protected(scale: Scale, value: int) -> Decimal | None:
+            return scale.read(value) if self.risk_model == "protected" else None
+
+        self.price_band = if_protected(RATES, risk.price_band)
+        self.impact_notional = if_protected(self.costs, risk.impact_atoms(self.costs.decimals))
+        self.liquidation_fee = if_protected(RATES, risk.liquidation_fee)
+        self.insurance_slippage = if_protected(RATES, risk.insurance_slippage)
+        self.max_index_jump = if_protected(RATES, risk.max_index_jump)
 
     def round_price(self, price: Number, rounding: Rounding = "nearest") -> Decimal:
         """To a multiple of the tick."""

@@ -28,7 +28,11 @@ CLOSING_KINDS = ("stop_loss", "take_profit", "close")
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """`fee` is in the asset received on a pair, and in collateral on a perpetual."""
+    """`fee` is in the asset received on a pair, and in collateral on a perpetual.
+
+    An order that is `new` or `partial` rests on the book, unless it is a stop that has fired and
+    tries again at each index update.
+    """
 
     id: int
     symbol: str
@@ -259,7 +263,8 @@ class Ticker:
 class FundingRate:
     """Payments are per contract, and longs pay when they are positive.
 
-    `rate` is the `predicted` payment, which the epoch's trades so far give, over the index.
+    `predicted` is what this epoch will pay if nothing changes, and `rate` is that over the index.
+    `held_index` is a price that jumped and waits to be confirmed. Meanwhile the index is stale.
     """
 
     symbol: str
@@ -273,6 +278,7 @@ class FundingRate:
     open_interest: Decimal
     insurance: Decimal
     auction_pool: Decimal
+    held_index: Decimal | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -304,9 +310,10 @@ class Account:
 
 @dataclass(frozen=True, slots=True)
 class ForcedClose:
-    """A liquidation or a vaporization."""
+    """A liquidation or a vaporization. `to_insurance` is negative if the fund paid."""
 
     position_id: int
     contracts: Decimal
     to_liquidator: Decimal
     to_insurance: Decimal
+    to_owner: Decimal = ZERO

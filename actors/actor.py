@@ -3,9 +3,8 @@
 from typing import Any, Final, NamedTuple
 
 from tidebook.actors.context import Context
-from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.invariants import BrokenInvariant, require
 from tidebook.actors.states import ActorState, Confirm, Followup
-from tidebook.actors.timers import Timer
 from tidebook.messages.catalog import Command, Event, Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
@@ -31,14 +30,11 @@ class Actor:
     # What a host calls.
 
     def advance(self, wall_ms: int) -> None:
-        """Move time on, never back. Each timer on the way fires at its own due time."""
-        context = self.context
-        now_ms = self.time_at(wall_ms)
-        while (timer := context.timers.pop_due(now_ms)) is not None:
-            context.set_time(timer[0] - context.lead_ms)
-            self.fire(timer)
-            context.undo.finish()
-        context.set_time(wall_ms + context.registry.offset_ms)
+        """Move time on, never back."""
+        self.context.set_time(wall_ms + self.context.registry.offset_ms)
+
+    def restarted(self) -> None:
+        """The actor was down, or on another node, before the inputs that follow."""
 
     def time_at(self, wall_ms: int) -> int:
         context = self.context
@@ -72,7 +68,7 @@ class Actor:
             elif followup is not None:
                 self.follow_up(followup, refusal, faulty)
             return
-        result: Done | Refusal = FAULT if faulty else DONE
+        result: Done | Refusal | None = FAULT if faulty else DONE
         if isinstance(body, RegistryChange):
             self.context.registry.apply(body)
             if not faulty:
@@ -81,8 +77,11 @@ class Actor:
         elif not faulty:
             result = self.apply_instruction(letter.source, body)
         self.context.undo.finish()
-        if letter.source != GENESIS_SOURCE:
-            mail.send(letter.source, Outcome(letter.number, result))
+        if result is not None and letter.source != GENESIS_SOURCE:
+            self.reply_to(letter, result)
+
+    def reply_to(self, letter: Letter, result: Done | Refusal) -> None:
+        self.context.mail.send(letter.source, Outcome(letter.number, result))
 
     def drain(self) -> Output:
         context = self.context
@@ -92,7 +91,8 @@ class Actor:
         return output
 
     def state(self) -> ActorState[Any]:
-        """Only between inputs, once drained."""
+        """Only between inputs, once drained, and with no backlog."""
+        require(not self.has_backlog(), "a backlog is never stored")
         c = self.context
         return ActorState(
             c.address, c.now_ms, c.sequence, c.registry.state(), c.mail.state(), self.body()
@@ -108,16 +108,17 @@ class Actor:
         """Changes nothing."""
         return self.unsupported(query)
 
-    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
-        """Carry out a letter from another actor. The result goes back as its `Outcome`."""
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal | None:
+        """Carry out a letter. The result goes back as its `Outcome`. None if that comes later."""
         return self.unsupported(instruction)
 
     def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
         """Go on after the `Outcome` of a letter that this actor sent with a `followup`."""
         raise BrokenInvariant(f"{self.context.address} cannot follow up {followup}")
 
-    def fire(self, timer: Timer) -> None:
-        raise BrokenInvariant(f"{self.context.address} sets no timers")
+    def has_backlog(self) -> bool:
+        """Whether it has begun work that it will finish in later messages."""
+        return False
 
     def registry_changed(self, change: RegistryChange) -> None:
         return None

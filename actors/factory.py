@@ -35,6 +35,7 @@ from tidebook.messages.factory import (
     SetRole,
     SetRouter,
     SetSigner,
+    SettlePerpetual,
     SignerSet,
     TimeAdvanced,
 )
@@ -49,7 +50,8 @@ from tidebook.messages.letters import (
 )
 from tidebook.messages.markets import MarketSpec, PairSpec, PerpetualSpec
 from tidebook.messages.outcomes import Done, Refusal
-from tidebook.messages.specs import problem_with
+from tidebook.messages.risk import CLASSIC, RiskSettings
+from tidebook.messages.specs import problem_with, problem_with_risk
 from tidebook.messages.tokens import TokenSpec
 
 Letters = list[tuple[str, Instruction]]
@@ -77,11 +79,14 @@ class Factory(Actor):
         elif refusal := registry.check_role(request, "admin"):
             return refusal
         elif isinstance(command, RemovePair):
-            return self._remove_pair(request_id, command.symbol)
+            return self._delist(request_id, command.symbol, PairSpec, "pair")
+        elif isinstance(command, SettlePerpetual):
+            return self._delist(request_id, command.symbol, PerpetualSpec, "perpetual")
         elif isinstance(command, CreateToken):
             letters = self._check_token(command.spec) or self._start_token(command.spec, [], [])
         elif isinstance(command, CreateMarket):
-            letters = self._check_market(command.spec) or self._start_market(command.spec)
+            spec, risk = command.spec, command.risk
+            letters = self._check_market(spec, risk) or self._start_market(spec, risk)
         else:
             letters = self._administer(command)
         if isinstance(letters, Refusal):
@@ -104,8 +109,9 @@ class Factory(Actor):
                 if spec.collateral == token.symbol and spec.insurance
             ]
             letters += self._start_token(token, wallets, insurance)
+        risks = dict(instruction.risks)
         for spec in instruction.markets:
-            letters += self._start_market(spec)
+            letters += self._start_market(spec, risks.get(spec.symbol, CLASSIC))
         for target, letter in letters:
             self.context.mail.send(target, letter)
         return DONE
@@ -151,8 +157,8 @@ class Factory(Actor):
             return Refusal(Code.ALREADY_EXISTS, f"The token {spec.symbol} exists.")
         return self._check_room()
 
-    def _check_market(self, spec: MarketSpec) -> Refusal | None:
-        if problem := problem_with(spec):
+    def _check_market(self, spec: MarketSpec, risk: RiskSettings) -> Refusal | None:
+        if problem := problem_with(spec) or problem_with_risk(spec, risk):
             return Refusal(Code.BAD_PARAMETER, problem)
         if isinstance(spec, PairSpec):
             tokens = [(spec.base, spec.base_decimals), (spec.quote, spec.quote_decimals)]
@@ -172,8 +178,10 @@ class Factory(Actor):
             if rival is not None and rival.listed:
                 return Refusal(Code.ALREADY_EXISTS, f"The market {symbol} exists.")
         removed = self.listings.get(addresses.market(spec.symbol))
-        if removed is None or not isinstance(removed.spec, PairSpec):
+        if removed is None:
             return self._check_room()
+        if not isinstance(removed.spec, PairSpec):
+            return Refusal(Code.ALREADY_EXISTS, f"{spec.symbol} has been settled for good.")
         if isinstance(spec, PairSpec) and removed.spec.price_decimals != spec.price_decimals:
             # Its history, and the clients that know it, are in the old scale.
             detail = f"{spec.symbol} keeps its {removed.spec.price_decimals} price decimals."
@@ -192,13 +200,13 @@ class Factory(Actor):
         self._list(Listing(address, spec, 0))
         return [(address, StartToken(self.context.registry.state(), spec, wallets, custody))]
 
-    def _start_market(self, spec: MarketSpec) -> Letters:
+    def _start_market(self, spec: MarketSpec, risk: RiskSettings) -> Letters:
         address = addresses.market(spec.symbol)
         removed = self.listings.get(address)
         self._list(Listing(address, spec, removed.node if removed else self._node_for_market()))
-        letters: Letters = [(address, StartMarket(self.context.registry.state(), spec))]
+        letters: Letters = [(address, StartMarket(self.context.registry.state(), spec, risk))]
         if isinstance(spec, PerpetualSpec):
-            letters.append((addresses.ORACLE, OpenFeed(spec)))
+            letters.append((addresses.ORACLE, OpenFeed(spec, risk)))
         return letters
 
     def _node_for_market(self) -> int:
@@ -210,11 +218,11 @@ class Factory(Actor):
         self.listings[listing.address] = listing
         self.context.events.append(Listed(listing))
 
-    def _remove_pair(self, request_id: bytes, symbol: str) -> Refusal | None:
+    def _delist(self, request_id: bytes, symbol: str, kind: type, name: str) -> Refusal | None:
         address = addresses.market(symbol)
         listing = self.listings.get(address)
-        if listing is None or not listing.listed or not isinstance(listing.spec, PairSpec):
-            return Refusal(Code.UNKNOWN_SYMBOL, f"There is no pair {symbol}.")
+        if listing is None or not listing.listed or not isinstance(listing.spec, kind):
+            return Refusal(Code.UNKNOWN_SYMBOL, f"There is no {name} {symbol}.")
         if address in self.removing:
             return Refusal(Code.BUSY, f"{symbol} is already being removed.")
         self.removing.add(address)

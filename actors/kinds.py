@@ -36,7 +36,7 @@ class Kind(NamedTuple):
     first_state: Callable[[Context, Any], Record]
 
 
-KINDS: Final = (
+KINDS: Final[tuple[Kind, ...]] = (
     Kind(Factory, FactoryState, Genesis, Factory.first_state),
     Kind(FToken, TokenState, StartToken, FToken.first_state),
     Kind(Oracle, OracleState, StartOracle, Oracle.first_state),
@@ -45,15 +45,15 @@ KINDS: Final = (
 )
 
 
-def kind_started_by(start: Record) -> Kind:
-    for kind in KINDS:
+def kind_started_by(start: Record, kinds: tuple[Kind, ...]) -> Kind:
+    for kind in kinds:
         if type(start) is kind.started_by:
             return kind
     raise BrokenInvariant(f"no kind of actor is started by {type(start).__name__}")
 
 
-def kind_with_state(state: Record) -> Kind:
-    for kind in KINDS:
+def kind_with_state(state: Record, kinds: tuple[Kind, ...]) -> Kind:
+    for kind in kinds:
         if type(state) is kind.state:
             return kind
     raise BrokenInvariant(f"no kind of actor has the state {type(state).__name__}")

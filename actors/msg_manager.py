@@ -44,6 +44,11 @@ class MsgManager:
         channel = self.channels.get(source)
         return channel.received if channel else 0
 
+    def has_letter_to_itself(self) -> bool:
+        """Whether one is on its way."""
+        channel = self.channels.get(self.address)
+        return channel is not None and channel.sent > channel.received
+
     def accept(self, letter: Letter) -> bool:
         """True for the next letter from its source. A repeat or an early one is not applied."""
         if letter.number != self.received_from(letter.source) + 1:

@@ -7,7 +7,7 @@ from tidebook.messages import addresses, limits
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
-from tidebook.messages.letters import Instruction, OpenFeed, StartOracle
+from tidebook.messages.letters import CheckIndex, Instruction, OpenFeed, StartOracle
 from tidebook.messages.markets import PerpetualSpec
 from tidebook.messages.oracle import (
     FeedOpened,
@@ -19,6 +19,7 @@ from tidebook.messages.oracle import (
     SubmitPrices,
 )
 from tidebook.messages.outcomes import Done, Refusal
+from tidebook.messages.units import MILLION
 
 
 def first_stale_at_ms(context: Context, spec: PerpetualSpec) -> int | None:
@@ -33,6 +34,7 @@ class PriceFeed:
         self.spec = state.spec
         self.index = state.index
         self.quotes = dict(state.quotes)
+        self.max_spread = state.max_spread
 
 
 class Oracle(Actor):
@@ -65,14 +67,17 @@ class Oracle(Actor):
         return None
 
     def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
-        if isinstance(instruction, StartOracle):
+        if isinstance(instruction, StartOracle | CheckIndex):
             return DONE
         if not isinstance(instruction, OpenFeed):
             return self.unsupported(instruction)
         spec, context = instruction.spec, self.context
-        stale_at_ms = first_stale_at_ms(context, spec)
+        stale_at_ms, max_spread = (
+            first_stale_at_ms(context, spec),
+            instruction.risk.max_feeder_spread,
+        )
         index = IndexSet(spec.symbol, spec.index_price, context.now_ms, stale_at_ms)
-        self.feeds[spec.symbol] = PriceFeed(FeedState(spec, index, []))
+        self.feeds[spec.symbol] = PriceFeed(FeedState(spec, index, [], max_spread))
         context.events.append(FeedOpened(spec.symbol, spec.index_price, spec.funding_interval_s))
         return DONE
 
@@ -83,8 +88,12 @@ class Oracle(Actor):
         return feed.index if feed else _unknown(query.symbol)
 
     def body(self) -> OracleState:
-        feeds = self.feeds.values()
-        return OracleState([FeedState(f.spec, f.index, sorted(f.quotes.items())) for f in feeds])
+        return OracleState(
+            [
+                FeedState(feed.spec, feed.index, sorted(feed.quotes.items()), feed.max_spread)
+                for feed in self.feeds.values()
+            ]
+        )
 
     def _submit(self, feeder: bytes, quotes: list[Quote]) -> list[IndexSet] | Refusal:
         if len({quote.symbol for quote in quotes}) < len(quotes):
@@ -129,7 +138,7 @@ class Oracle(Actor):
         return -limits.MAX_REQUEST_LEAD_MS - most_ms < self._age_ms(quote) < most_ms
 
     def _median(self, feed: PriceFeed) -> IndexSet | None:
-        """Of the fresh quotes, rounded down. It stays fresh while a quorum of them does."""
+        """Of the fresh quotes. It stays fresh while a quorum of them does."""
         spec, context = feed.spec, self.context
         fresh = [
             quote
@@ -137,13 +146,27 @@ class Oracle(Actor):
             if (feeder, "feeder") in context.registry.roles
             if self._counts(feed, quote)
         ]
-        if len(fresh) < spec.quorum:
+        quotes = self.credible(feed, sorted(fresh, key=lambda quote: quote.price))
+        if len(quotes) < spec.quorum:
             return None
-        prices = sorted(quote.price for quote in fresh)
-        median = (prices[(len(prices) - 1) // 2] + prices[len(prices) // 2]) // 2
-        age_ms = sorted(self._age_ms(quote) for quote in fresh)[spec.quorum - 1]
+        age_ms = sorted(self._age_ms(quote) for quote in quotes)[spec.quorum - 1]
         stale_at_ms = context.clock_ms - age_ms + spec.max_index_age_ms
-        return IndexSet(spec.symbol, median, context.now_ms, stale_at_ms)
+        return IndexSet(spec.symbol, _median_price(quotes), context.now_ms, stale_at_ms)
+
+    def credible(self, feed: PriceFeed, quotes: list[Quote]) -> list[Quote]:
+        """Of quotes by rising price, those whose median a quorum bears out. Maybe none."""
+        groups = []
+        for i, lowest in enumerate(quotes):
+            highest = lowest.price + lowest.price * feed.max_spread // MILLION
+            group = [quote for quote in quotes[i:] if quote.price <= highest]
+            if len(group) >= feed.spec.quorum:
+                groups.append(group)
+        if not groups:
+            return []
+        median, old = _median_price(quotes), feed.index.price
+        if feed.spec.quorum == 1 or any(g[0].price <= median <= g[-1].price for g in groups):
+            return quotes
+        return min(groups, key=lambda group: (-len(group), abs(_median_price(group) - old)))
 
     def _set_index(self, command: SetIndex) -> list[IndexSet] | Refusal:
         if not self.context.registry.dev:
@@ -152,6 +175,11 @@ class Oracle(Actor):
             return refusal
         price = command.price or self.feeds[command.symbol].index.price
         return [IndexSet(command.symbol, price, self.context.now_ms, 0 if command.stale else None)]
+
+
+def _median_price(quotes: list[Quote]) -> int:
+    """Of quotes by rising price, rounded down."""
+    return (quotes[(len(quotes) - 1) // 2].price + quotes[len(quotes) // 2].price) // 2
 
 
 def _unknown(symbol: str) -> Refusal:

@@ -4,7 +4,7 @@ from typing import Any
 
 from tidebook.actors.actor import Actor
 from tidebook.actors.context import Context
-from tidebook.actors.kinds import kind_started_by, kind_with_state
+from tidebook.actors.kinds import KINDS, Kind, kind_started_by, kind_with_state
 from tidebook.actors.states import (
     ActorState,
 )
@@ -17,7 +17,7 @@ from tidebook.messages.letters import (
 )
 
 
-def spawn(letter: Letter, wall_ms: int) -> Actor | None:
+def spawn(letter: Letter, wall_ms: int, kinds: tuple[Kind, ...] = KINDS) -> Actor | None:
     """An empty actor, to which the letter is then delivered. None if the letter starts nothing."""
     start = letter.body
     if letter.number != 1 or not isinstance(start, Start):
@@ -26,16 +26,16 @@ def spawn(letter: Letter, wall_ms: int) -> Actor | None:
     context = Context(letter.target, registry)
     context.set_time(wall_ms + registry.offset_ms)
     definition = start.spec if isinstance(start, StartMarket) else start
-    kind = kind_started_by(definition)
+    kind = kind_started_by(definition, kinds)
     return kind.actor(context, kind.first_state(context, definition))
 
 
-def restore(state: ActorState[Any]) -> Actor:
+def restore(state: ActorState[Any], kinds: tuple[Kind, ...] = KINDS) -> Actor:
     context = Context(state.address, state.registry)
     context.set_time(state.now_ms)
     context.sequence = state.sequence
     context.mail.restore(state.mail)
-    return kind_with_state(state.body).actor(context, state.body)
+    return kind_with_state(state.body, kinds).actor(context, state.body)
 
 
 def _first_registry(genesis: Genesis) -> RegistryState:

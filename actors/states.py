@@ -12,6 +12,7 @@ from tidebook.messages.markets import PairSpec, PerpetualSpec
 from tidebook.messages.oracle import IndexSet, Quote
 from tidebook.messages.orders import OrderChanged, SelfTradeMode
 from tidebook.messages.record import Record
+from tidebook.messages.risk import CLASSIC, RiskSettings
 from tidebook.messages.tokens import TokenSpec
 
 Slot = NewType("Slot", int)
@@ -49,7 +50,22 @@ class FinishRemoval(Record, frozen=True):
     symbol: str
 
 
-Followup: TypeAlias = Confirm | CreditDeposit | RefundIfRefused | FinishRemoval
+class FundEntry(Record, frozen=True):
+    """Credit the deposit, and try again the order that fired and lacked it."""
+
+    order_id: int
+    account: bytes
+    slot: Slot
+    amount: int
+
+
+class TakeNewestIndex(Record, frozen=True):
+    """Every index that the Oracle had sent has now arrived."""
+
+
+Followup: TypeAlias = (
+    Confirm | CreditDeposit | RefundIfRefused | FinishRemoval | FundEntry | TakeNewestIndex
+)
 """What to do when the outcome of a letter arrives."""
 
 
@@ -86,6 +102,7 @@ class FeedState(Record, frozen=True):
     spec: PerpetualSpec
     index: IndexSet
     quotes: list[tuple[bytes, Quote]]
+    max_spread: int = CLASSIC.max_feeder_spread
 
 
 class OracleState(Record, frozen=True):
@@ -116,6 +133,7 @@ class OpenOrderState(Row, frozen=True):
     fee_millionths: int
     locked: int
     storage_deposit: int
+    rates_when_placed: tuple[int, ...] | None = None
 
 
 class MarketState(Record, frozen=True):
@@ -135,6 +153,7 @@ class PairState(Record, frozen=True):
     market: MarketState
     auction_price: int
     matching_began: bool
+    raised_nonces: tuple[bytes, ...] = ()
 
 
 class PositionState(Record, frozen=True):
@@ -150,12 +169,16 @@ class PositionState(Record, frozen=True):
 
 
 class FundingState(Record, frozen=True):
+    """`notional`, `contracts` and `premium` sum the epoch's trades, and `sampled` its samples."""
+
     cumulative: int = 0
     last: int = 0
     carry: int = 0
     notional: int = 0
     contracts: int = 0
     premium: int = 0
+    sampled: int = 0
+    sampled_at_ms: int = 0
 
 
 class SignedProgress(Record, frozen=True):
@@ -175,6 +198,30 @@ class MarginOrderState(Row, frozen=True):
     size: int
     fee_cap: int
     stp: SelfTradeMode
+    leverage: int = 0
+    closing: int = 0
+    hidden: int = 0
+    fired: bool = False
+    deposits: int = 0
+    awaits_deposit: bool = False
+
+
+class IndexInboxState(Record, frozen=True):
+    newest: IndexSet | None = None
+    was_down: bool = False
+    checking: bool = False
+    unanswered: tuple[int, ...] = ()
+    acted_on: int = 0
+    unfunded_entries: tuple[int, ...] = ()
+    held_index: int = 0
+    held_at_ms: int = 0
+
+
+class GenerationsState(Record, frozen=True):
+    present: int = 0
+    by_account: tuple[tuple[bytes, int], ...] = ()
+    last_revoked: tuple[tuple[bytes, int], ...] = ()
+    by_signer: tuple[tuple[bytes, bytes, int], ...] = ()
 
 
 class PerpetualState(Record, frozen=True):
@@ -191,6 +238,9 @@ class PerpetualState(Record, frozen=True):
     positions: list[PositionState]
     subaccounts: list[tuple[bytes, int]]
     signed: list[tuple[bytes, SignedProgress]]
+    risk: RiskSettings = CLASSIC
+    inbox: IndexInboxState = IndexInboxState()
+    generations: GenerationsState = GenerationsState()
 
 
 B = TypeVar("B", bound=Record)

@@ -19,6 +19,8 @@ class Timers:
 
     def __init__(self) -> None:
         self._timers: SortedList[Timer] = SortedList()
+        self.held = False
+        """While true, no timer is due."""
 
     def set(self, timer: Timer) -> None:
         self._timers.add(timer)
@@ -27,9 +29,9 @@ class Timers:
         self._timers.discard(timer)
 
     def next_due_ms(self) -> int | None:
-        return self._timers[0][0] if self._timers else None
+        return self._timers[0][0] if self._timers and not self.held else None
 
     def pop_due(self, now_ms: int) -> Timer | None:
-        if self._timers and self._timers[0][0] <= now_ms:
+        if self._timers and not self.held and self._timers[0][0] <= now_ms:
             return self._timers.pop(0)
         return None

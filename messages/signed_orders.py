@@ -193,8 +193,8 @@ class Vaporize(Strict, frozen=True):
     """Have a perpetual close a bankrupt position. Answered by `PositionVaporized`.
 
     Anyone may send it. The position trades with those of `orders` that are at the index or better,
-    and then with the book, as far as the risk model allows. The rest is closed by deleveraging. `amount` is in
-    contracts, and nil means the whole position.
+    and then with the book, as far as the risk model allows. The rest is closed by deleveraging.
+    `amount` is in contracts, and nil means the whole position.
     """
 
     position_id: Count

@@ -49,7 +49,7 @@ class Venue:
     where a test can drop, repeat or reorder them.
     """
 
-    def __init__(self, *markets, dev=True):
+    def __init__(self, *markets, dev=True, risks=()):
         self.wall_ms = START_MS
         self.actors = {}
         self.letters = []
@@ -65,7 +65,7 @@ class Venue:
             else:
                 decimals[spec.collateral] = spec.decimals
         tokens = [TokenSpec(symbol, places, ADMIN) for symbol, places in decimals.items()]
-        genesis = Genesis(NETWORK_ID, dev, ADMIN, 1, tokens, list(markets), [])
+        genesis = Genesis(NETWORK_ID, dev, ADMIN, 1, tokens, list(markets), [], list(risks))
         self.letters.append(Letter(GENESIS_SOURCE, addresses.FACTORY, 1, genesis))
         self.run()
 

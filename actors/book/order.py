@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, TypeAlias
 
 from tidebook.actors.native import FIELDS_OF, ORDER_CHANGED, BoxedInt
 from tidebook.actors.states import Slot
@@ -17,6 +17,9 @@ from tidebook.messages.orders import (
     Status,
     TimeInForce,
 )
+
+Rates: TypeAlias = tuple[int, ...]
+"""Of no fixed length, so that compiled code holds a pointer and not the numbers."""
 
 # The positions of the fields of `PlaceOrder`. They never change, as a record grows at its end.
 _SIDE: Final = 0
@@ -52,6 +55,7 @@ class Order:
         "older",
         "options",
         "price",
+        "rates_when_placed",
         "remaining",
         "side",
         "source",
@@ -87,6 +91,8 @@ class Order:
         self.fee_millionths = 0
         self.locked = 0
         self.storage_deposit = 0
+        self.rates_when_placed: Rates | None = None
+        """The maker's and the taker's fee, if one was above the ceiling for resting orders."""
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None

@@ -1,7 +1,7 @@
 """Moves funds between a market's ledger and the FTokens."""
 
 from tidebook.actors.market.engine import Engine
-from tidebook.actors.states import CreditDeposit, RefundIfRefused, Slot
+from tidebook.actors.states import CreditDeposit, FundEntry, RefundIfRefused, Slot
 from tidebook.messages import addresses
 from tidebook.messages.catalog import Reply
 from tidebook.messages.codes import Code
@@ -26,9 +26,9 @@ class Custody:
             return Refusal(Code.BAD_PARAMETER, "The amount must be positive.")
         return slot
 
-    def pull(self, account: bytes, slot: Slot, amount: int) -> None:
-        token = addresses.token(self._engine.token_of(slot))
-        self._context.mail.send(token, Pull(account, amount), CreditDeposit(account, slot, amount))
+    def pull(self, deposit: CreditDeposit | FundEntry) -> None:
+        token = addresses.token(self._engine.token_of(deposit.slot))
+        self._context.mail.send(token, Pull(deposit.account, deposit.amount), deposit)
 
     def credit(self, account: bytes, slot: Slot, amount: int) -> None:
         engine = self._engine

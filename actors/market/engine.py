@@ -8,11 +8,13 @@ from msgspec.structs import replace
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import Book, BookSide, resize
 from tidebook.actors.context import Context
+from tidebook.actors.market.budget import Budget
 from tidebook.actors.market.ledger import Ledger
 from tidebook.actors.market.open_orders import OpenOrders
 from tidebook.actors.native import NativeRequest, NativeRules
 from tidebook.actors.states import Slot
 from tidebook.messages import limits
+from tidebook.messages.catalog import Command
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import Rules
 from tidebook.messages.orders import (
@@ -28,6 +30,7 @@ from tidebook.messages.outcomes import Refusal
 from tidebook.messages.units import MILLION, divide_up
 
 ANY_PRICE: Final = 2 * limits.MAX_AMOUNT
+_FEE_CEILING: Final = 25_500
 
 
 class Engine:
@@ -36,6 +39,9 @@ class Engine:
         self.undo = context.undo
         self.rules = NativeRules(rules)
         self.listed = True
+        self.fee_ceiling = _FEE_CEILING
+        """The most that a rise in fees can cost an order whose owner agreed to less."""
+        self.budget = Budget()
         self.ledger = Ledger(context)
         self.orders = OpenOrders(context, self.ledger)
         self.book = Book(context.undo)
@@ -82,6 +88,25 @@ class Engine:
         """Free the funds that were only lent to a request. Returns (slot, amount) to pay back."""
         return []
 
+    def is_reduce_only(self, order: Order) -> bool:
+        return False
+
+    def only_reduces(self, account: bytes, command: Command) -> bool:
+        """Whether all that the command would trade closes positions."""
+        return False
+
+    def closes_position(self, order: Order, amount: int) -> bool:
+        """Whether this amount of the order is for a whole position. No size rule stops that."""
+        return False
+
+    def cost_of(self, order: Order, amount: int) -> int:
+        """Of part of an open order, at its own price."""
+        raise NotImplementedError
+
+    def hidden_part(self, order: Order) -> int:
+        """What the book does not show of a resting order."""
+        return 0
+
     def is_halted(self) -> bool:
         """Whether the market takes neither orders nor cancels."""
         return self.rules.paused or self.context.registry.paused or not self.listed
@@ -98,9 +123,9 @@ class Engine:
                 return Code.POST_ONLY_WOULD_TAKE
         elif order.price == 0:
             return Code.PRICE_PRECISION
-        if rules.post_only and order.time_in_force != "PO":
+        if rules.post_only and order.time_in_force != "PO" and not self.is_reduce_only(order):
             return Code.POST_ONLY_MARKET
-        if order.remaining % rules.lot:
+        if order.remaining % rules.lot and not self.closes_position(order, order.remaining):
             return Code.AMOUNT_PRECISION
         if order.price % rules.tick:
             return Code.PRICE_PRECISION
@@ -118,6 +143,20 @@ class Engine:
         if cost < self.rules.min_cost:
             return Code.COST_TOO_SMALL
         return Code.COST_TOO_LARGE if self.rules.exceeds_max_cost(cost) else None
+
+    def check_reduction(self, order: Order, amount: int) -> Code | None:
+        """For taking off less than what is left."""
+        rest = order.remaining - amount
+        if amount and self.closes_position(order, rest):
+            return None
+        if amount == 0 or amount % self.rules.lot:
+            return Code.AMOUNT_PRECISION
+        is_too_small = self.cost_of(order, rest) < self.rules.record.min_cost
+        return Code.COST_TOO_SMALL if is_too_small else None
+
+    def refuse_unfilled(self) -> Refusal:
+        """For an order that had to fill whole."""
+        return Refusal(Code.FOK_NOT_FILLED if self.budget.left() else Code.FILL_CAP)
 
     def market_bound(self, order: Order, best_price: int) -> int:
         """The worst price that a market order takes, rounded towards the best."""
@@ -152,6 +191,12 @@ class Engine:
         self.orders.remove(order)
         self.unlock(order)
         return self.emit(order, status, reason, level)
+
+    def reinstate(self, order: Order, is_waiting: bool) -> None:
+        """Take in an order whose funds are locked already."""
+        self.orders.add(order)
+        if not is_waiting:
+            self.side_of(order).add(order)
 
     def reduce(self, order: Order, amount: int) -> OrderChanged:
         """Take off less than what is left."""

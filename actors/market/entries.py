@@ -60,8 +60,8 @@ def _own_order(engine: Engine, account: bytes, reference: int | str) -> Order | 
 def _reduce(engine: Engine, order: Order, entry: ReduceOrder) -> Result:
     if entry.amount >= order.remaining:
         return engine.close(order, "canceled", None)
-    if entry.amount == 0 or entry.amount % engine.rules.lot:
-        return _reject(engine, order.funds.account, entry.order, Code.AMOUNT_PRECISION)
+    if code := engine.check_reduction(order, entry.amount):
+        return _reject(engine, order.funds.account, entry.order, code)
     return engine.reduce(order, entry.amount)
 
 

@@ -9,6 +9,7 @@ from tidebook.actors.actor import Actor
 from tidebook.actors.book.order import Order
 from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market import views
+from tidebook.actors.market.backlog import Task
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result
 from tidebook.actors.market.processor import RequestProcessor
@@ -26,6 +27,7 @@ from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
 from tidebook.messages.factory import GlobalPauseSet, NonceRaised, RegistryChange
+from tidebook.messages.letters import Continue, Letter, Outcome
 from tidebook.messages.markets import (
     AccountFunds,
     ConfigureMarket,
@@ -52,7 +54,7 @@ from tidebook.messages.orders import (
     Results,
     SetDeadManSwitch,
 )
-from tidebook.messages.outcomes import Refusal
+from tidebook.messages.outcomes import Done, Refusal
 from tidebook.messages.record import Record
 from tidebook.messages.specs import problem_with
 
@@ -65,8 +67,15 @@ class Market(Actor):
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.context)
         self.engine = engine
-        self.processor = RequestProcessor(engine, self.execute_in_transaction)
+        self.processor = self.make_processor()
+        self.backlog = self.processor.backlog
         self.dead_man_switches: dict[bytes, int] = {}
+        self._timers_queued = False
+        self._present_clock_ms = 0
+        """What the clock goes back to after timers, which each fire at their own time."""
+
+    def make_processor(self) -> RequestProcessor:
+        return RequestProcessor(self.engine, self.execute_in_transaction)
 
     # What each kind of market supplies.
 
@@ -97,6 +106,9 @@ class Market(Actor):
     def resumed(self) -> None:
         """A pause may have ended."""
 
+    def canceled_all(self, account: bytes) -> None:
+        """The account, or its dead-man switch, has asked for an end to all of its orders."""
+
     def makes_participant(self, account: bytes) -> bool:
         balances = self.engine.ledger.balances_of(account).values()
         return (
@@ -115,6 +127,7 @@ class Market(Actor):
     # Messages.
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
+        self.engine.budget.begin_message()
         native = NativeRequest(request)
         command = native.command
         if (
@@ -126,7 +139,9 @@ class Market(Actor):
         registry = self.context.registry
         if isinstance(command, CancelAll):
             refusal = self.processor.check(native, False)
-            return refusal or Results(self.processor.cancel_all(request.account, None))
+            if refusal is None:
+                self.backlog.interrupt(self._cancel_all(request_id, request.account))
+            return refusal
         if isinstance(command, SetDeadManSwitch):
             return registry.check_signer(request) or self._arm(request.account, command.timeout_ms)
         if isinstance(command, ConfigureMarket):
@@ -134,6 +149,33 @@ class Market(Actor):
         if isinstance(command, MassCancel):
             return registry.check_role(request, "admin") or self._mass_cancel(command)
         return self.execute_own(request_id, request)
+
+    def deliver(self, letter: Letter, wall_ms: int, faulty: bool = False) -> None:
+        context = self.context
+        self.engine.budget.begin_message()
+        if not isinstance(letter.body, Continue):
+            super().deliver(letter, wall_ms, faulty)
+        elif context.mail.accept(letter):
+            self._present_clock_ms = context.clock_ms
+            if faulty:
+                self.backlog.skip_faulty()
+            else:
+                self.backlog.work()
+            context.set_time(self._present_clock_ms)
+
+    def reply_to(self, letter: Letter, result: Done | Refusal) -> None:
+        """After the work that the letter has set off, so that its sender can rely on that."""
+        if self.backlog.items:
+            self.backlog.run(self._reply_later(letter, result))
+        else:
+            super().reply_to(letter, result)
+
+    def _reply_later(self, letter: Letter, result: Done | Refusal) -> Task:
+        self.context.mail.send(letter.source, Outcome(letter.number, result))
+        yield
+
+    def has_backlog(self) -> bool:
+        return bool(self.backlog.items)
 
     def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
         if isinstance(followup, CreditDeposit):
@@ -145,24 +187,64 @@ class Market(Actor):
 
     def registry_changed(self, change: RegistryChange) -> None:
         if isinstance(change, NonceRaised):
-            self.processor.cancel_all(change.account, Code.NONCE_TOO_LOW, change.floor)
+            self.nonce_raised(change.account)
         elif isinstance(change, GlobalPauseSet):
             self.resumed()
 
-    def fire(self, timer: Timer) -> None:
+    def nonce_raised(self, account: bytes) -> None:
+        self.backlog.interrupt(self.cancel_below_floor(account))
+
+    def cancel_below_floor(self, account: bytes) -> Task:
+        floor = self.context.registry.nonce_floor(account)
+        return self.processor.cancel_all(account, Code.NONCE_TOO_LOW, floor, [])
+
+    # Time.
+
+    def advance(self, wall_ms: int) -> None:
+        """Each timer on the way fires at its own due time, as far as the budget goes."""
+        due_ms, now_ms = self.context.timers.next_due_ms(), self.time_at(wall_ms)
+        if due_ms is not None and due_ms <= now_ms and not self._timers_queued:
+            self.engine.budget.begin_message()
+            self._present_clock_ms = wall_ms + self.context.registry.offset_ms
+            self._timers_queued = True
+            self.backlog.run(self._fire_queued_timers(now_ms))
+        super().advance(wall_ms)
+
+    def fire_overdue_timers(self) -> Task:
+        """Those that were held."""
+        self._present_clock_ms = self.context.clock_ms
+        yield from self._fire_timers(self.context.now_ms)
+
+    def _fire_queued_timers(self, until_ms: int) -> Task:
+        yield from self._fire_timers(until_ms)
+        self._timers_queued = False
+
+    def _fire_timers(self, until_ms: int) -> Task:
+        context = self.context
+        while (timer := context.timers.pop_due(max(until_ms, context.now_ms))) is not None:
+            context.set_time(timer[0] - context.lead_ms)
+            self.engine.budget.spend(1)
+            yield from self.fire(timer)
+            yield
+        context.set_time(self._present_clock_ms)
+
+    def fire(self, timer: Timer) -> Task:
         _, kind, subject = timer
         if kind == ORDER_EXPIRY and isinstance(subject, int):
             self.engine.close(self.engine.orders.by_id[subject], "expired", None)
         elif kind == DEAD_MAN_SWITCH and isinstance(subject, bytes):
             self._arm(subject, 0)
-            self.processor.cancel_all(subject, Code.DEAD_MAN_SWITCH)
+            self.canceled_all(subject)
+            yield from self.processor.cancel_all(subject, Code.DEAD_MAN_SWITCH, None, [])
         else:
             raise BrokenInvariant(f"unknown timer {timer}")
+
+    # Reading.
 
     def answer(self, query: Query, now_ms: int) -> Reply:
         engine, pending_requests = self.engine, self.processor.pending_requests
         if isinstance(query, GetMarket):
-            return MarketInfo(self.spec(), engine.listed, now_ms, self.context.sequence)
+            return self.info(now_ms)
         if isinstance(query, GetBook):
             return views.book_page(engine, query)
         if isinstance(query, GetBookOrders):
@@ -178,6 +260,15 @@ class Market(Actor):
                 self.margin_in_positions(query.account),
             )
         return self.unsupported(query)
+
+    def info(self, now_ms: int) -> MarketInfo:
+        return MarketInfo(self.spec(), self.engine.listed, now_ms, self.context.sequence)
+
+    def _cancel_all(self, request_id: bytes, account: bytes) -> Task:
+        closed: list[Result] = []
+        self.canceled_all(account)
+        yield from self.processor.cancel_all(account, None, None, closed)
+        self.context.replies.append((request_id, Results(closed)))
 
     def _arm(self, account: bytes, timeout_ms: int) -> DeadManSwitchSet:
         timers = self.context.timers
@@ -220,7 +311,12 @@ class Market(Actor):
             engine.ledger.state(),
             [
                 OpenOrderState(
-                    views.report(o), o.nonce, o.fee_millionths, o.locked, o.storage_deposit
+                    views.report(o),
+                    o.nonce,
+                    o.fee_millionths,
+                    o.locked,
+                    o.storage_deposit,
+                    o.rates_when_placed,
                 )
                 for o in orders
             ],
@@ -247,9 +343,8 @@ class Market(Actor):
                 report.updated_at_ms,
             )
             order.storage_deposit = stored.storage_deposit
-            engine.orders.add(order)
-            if report.status != "untriggered":
-                engine.side_of(order).add(order)
+            order.rates_when_placed = stored.rates_when_placed
+            engine.reinstate(order, report.status == "untriggered")
         for account, due_ms in state.dead_man_switches:
             self.dead_man_switches[account] = due_ms
             self.context.timers.set((due_ms, DEAD_MAN_SWITCH, account))
@@ -280,5 +375,6 @@ class Market(Actor):
 
 
 def amended(record: R, changes: Record) -> R:
-    """`record`, with each field of `changes` that is not None."""
-    return replace(record, **{k: v for k, v in asdict(changes).items() if v is not None})
+    """`record`, with each of its fields that `changes` has too and does not leave None."""
+    given = {name: value for name, value in asdict(changes).items() if value is not None}
+    return replace(record, **{name: given[name] for name in asdict(record) if name in given})

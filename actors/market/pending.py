@@ -1,4 +1,4 @@
-"""Requests that wait for a deposit, or behind one, in each account's order of sending."""
+"""Requests that wait for a deposit or a backlog, in each account's order of sending."""
 
 from collections import deque
 from collections.abc import Iterator

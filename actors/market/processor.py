@@ -5,6 +5,7 @@ from typing import cast
 
 from tidebook.actors.actor import FAULT
 from tidebook.actors.book.order import Balance, Order
+from tidebook.actors.market.backlog import Backlog, Task
 from tidebook.actors.market.custody import Custody
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.entries import Result, cancel, makes_order, run_entry
@@ -41,12 +42,14 @@ class RequestProcessor:
         self._undo = engine.undo
         self.pending_requests = PendingRequests(engine.context)
         self.custody = Custody(engine)
+        self.backlog = Backlog(engine.context, engine.budget, self._resume_if_next)
         self.next_order_id = 1
 
     def submit(self, request_id: bytes, request: NativeRequest) -> Reply | None:
         """None if the reply comes later."""
         account, command = request.account, request.command
-        if self.pending_requests.queues and account in self.pending_requests.queues:
+        queues = self.pending_requests.queues
+        if self.backlog.items or (queues and account in queues):
             return self._queue_behind_others(request_id, request.record)
         engine = self._engine
         if engine.bounds:
@@ -88,25 +91,33 @@ class RequestProcessor:
             self.custody.credit(account, deposit.slot, deposit.amount)
         else:
             pending.refusal = refusal.detail
-        while (
-            account in self.pending_requests.queues
-            and not self.pending_requests.queues[account][0].awaited
-        ):
-            self._resume(self.pending_requests.queues[account][0], faulty)
-        self._ledger.forget_if_empty(account)
+        if pending.awaited:
+            return
+        waiting = list(self.pending_requests.queues[account])
+        if not faulty:
+            self.backlog.run_requests(waiting)
+            return
+        for request in waiting:
+            self._resume_if_next(request, True)
 
     def cancel_all(
-        self, account: bytes, reason: Code | None, below_nonce: int | None = None
-    ) -> list[Result]:
-        """Open and pending orders alike."""
-        closed: list[Result] = []
-        for order in self._engine.orders.of(account):
-            if below_nonce is None or order.nonce < below_nonce:
-                closed.append(self._engine.close(order, "canceled", reason))
-        for pending, report in self.pending_requests.orders_of(account):
-            if below_nonce is None or pending.request.nonce < below_nonce:
-                closed.append(self.pending_requests.close(pending, report, "canceled", reason))
-        return closed
+        self, account: bytes, reason: Code | None, below_nonce: int | None, closed: list[Result]
+    ) -> Task:
+        """The account's open and pending orders as of its first step. Adds them to `closed`."""
+        engine, pending_requests = self._engine, self.pending_requests
+        orders, waiting = engine.orders.of(account), list(pending_requests.orders_of(account))
+        for order in orders:
+            engine.budget.spend(1)
+            is_below = below_nonce is None or order.nonce < below_nonce
+            if is_below and order.id in engine.orders.by_id:
+                closed.append(engine.close(order, "canceled", reason))
+            yield
+        for pending, report in waiting:
+            engine.budget.spend(1)
+            is_below = below_nonce is None or pending.request.nonce < below_nonce
+            if is_below and pending.orders[report.id].status == "pending":
+                closed.append(pending_requests.close(pending, report, "canceled", reason))
+            yield
 
     def check(self, request: NativeRequest, orders: bool) -> Refusal | None:
         """What refuses a request before it starts. `orders` says whether it makes new orders."""
@@ -117,7 +128,10 @@ class RequestProcessor:
             return Refusal(Code.MARKET_PAUSED)
         if not orders:
             return None
-        if self._engine.rules.new_orders_paused:
+        engine = self._engine
+        if engine.rules.new_orders_paused and not engine.only_reduces(
+            request.account, request.command
+        ):
             return Refusal(Code.NEW_ORDERS_PAUSED)
         if registry.nonce_floors and request.nonce < registry.nonce_floor(request.account):
             floor = registry.nonce_floor(request.account)
@@ -131,7 +145,7 @@ class RequestProcessor:
     def _attempt(self, request: Request, pending: PendingRequest | None) -> Reply:
         """Run the request, on assumed funds if need be. `_commit_or_roll_back` must follow."""
         command = request.command
-        self._context.begin()
+        mark = self._context.begin()
         if isinstance(command, Deposit):
             return self._deposit(request, command)
         entries = _entries_of(command)
@@ -140,7 +154,14 @@ class RequestProcessor:
         results = self._run_entries(NativeRequest(request), entries, pending)
         if isinstance(results, Refusal):
             return results
+        if isinstance(command, ReplaceOrder):
+            self.keep_old_order_if_rejected(results[0], mark)
         return Results(results) if isinstance(command, Batch) else results[0]
+
+    def keep_old_order_if_rejected(self, replacement: Result, mark: int) -> None:
+        if isinstance(replacement, OrderChanged) and replacement.status == "rejected":
+            self._undo.roll_back(mark)
+            self._context.events.append(replacement)
 
     def _run_entries(
         self, request: NativeRequest, entries: list[Entry], pending: PendingRequest | None
@@ -207,9 +228,11 @@ class RequestProcessor:
         # Checked now as well, or anyone could fill the account's queue and report orders in it.
         if refusal := self._context.registry.check_signer(request):
             return refusal
-        if len(self.pending_requests.queues[request.account]) >= limits.MAX_PARKED_REQUESTS:
-            return Refusal(Code.BUSY, "Too many of the account's requests wait for a deposit.")
-        self._enqueue(request_id, request)
+        if len(self.pending_requests.queues.get(request.account, ())) >= limits.MAX_PARKED_REQUESTS:
+            return Refusal(Code.BUSY, "Too many of the account's requests are waiting.")
+        pending = self._enqueue(request_id, request)
+        if self.backlog.items:
+            self.backlog.wait(pending)
         return None
 
     def _cancel_at_once(self, account: bytes, entry: CancelOrder) -> Result:
@@ -254,7 +277,18 @@ class RequestProcessor:
         pending.deposits += 1
         pending.awaited = len(shortfall)
         for slot, amount in shortfall:
-            self.custody.pull(pending.request.account, slot, amount)
+            self.custody.pull(CreditDeposit(pending.request.account, slot, amount))
+
+    def _resume_if_next(self, pending: PendingRequest, faulty: bool) -> None:
+        """One that waits for a deposit, or behind one, joins the backlog again when that ends."""
+        account, budget = pending.request.account, self._engine.budget
+        queue = self.pending_requests.queues.get(account)
+        budget.spend(1)
+        if queue is not None and queue[0] is pending and not pending.awaited:
+            budget.spend(len(pending.orders))
+            budget.begin_request()
+            self._resume(pending, faulty)
+            self._ledger.forget_if_empty(account)
 
     def _resume(self, pending: PendingRequest, faulty: bool) -> None:
         """Run the request at the head of its queue. It leaves unless it asks for a deposit."""

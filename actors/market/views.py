@@ -2,6 +2,8 @@
 
 from itertools import islice
 
+from msgspec.structs import replace
+
 from tidebook.actors.book.order import Order
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.market.engine import Engine
@@ -38,7 +40,9 @@ def book_orders(engine: Engine, query: GetBookOrders) -> OrderPage | Refusal:
         order = side.after(last)
     orders: list[OrderChanged] = []
     while order is not None and len(orders) < query.limit:
-        orders.append(report(order))
+        hidden, whole = engine.hidden_part(order), report(order)
+        if hidden < order.remaining:
+            orders.append(replace(whole, amount=whole.amount - hidden) if hidden else whole)
         order = side.after(order)
     return OrderPage(orders)
 
@@ -83,4 +87,5 @@ def report(order: Order) -> OrderChanged:
 
 
 def _levels(side: BookSide, beyond: int | None, limit: int) -> list[tuple[int, int]]:
-    return [(abs(level.key), level.total) for level in islice(side.levels(beyond), limit)]
+    shown = (level for level in side.levels(beyond) if level.total)
+    return [(abs(level.key), level.total) for level in islice(shown, limit)]

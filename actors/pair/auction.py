@@ -25,6 +25,10 @@ class Auction:
         supply = sum(level.total for level in book.asks.levels() if level.key <= price)
         return AuctionInfo(self._engine.mode, price, min(demand, supply), self.matching_began)
 
+    def is_matching(self) -> bool:
+        """A pause in the middle of matching counts too."""
+        return self._engine.mode == "MATCHING" or self.matching_began
+
     def set_mode(self, mode: AuctionMode) -> AuctionInfo | Refusal:
         engine = self._engine
         continuous = mode in ("OFF", "LIVETRADING")
@@ -57,6 +61,7 @@ class Auction:
             self._fix(info.price)
         self.matching_began = True
         for _ in range(max_fills):
+            self._engine.budget.spend(1)
             if not self._match_next():
                 break
         return self.info()

@@ -10,7 +10,7 @@ from tidebook.actors.context import Context
 from tidebook.actors.market.engine import Engine, replacing
 from tidebook.actors.native import NativeRequest
 from tidebook.actors.pair.pricing import Pricing
-from tidebook.actors.pair.settlement import NO_OPTIONS, TakerCharges, fee_rate, settle
+from tidebook.actors.pair.settlement import NO_OPTIONS, TakerCharges, fee_rate, note_rates, settle
 from tidebook.actors.pair.slots import (
     BASE,
     EXTERNAL_BASE,
@@ -108,7 +108,7 @@ class SpotEngine(Engine):
         if crosses and order.time_in_force == "PO":
             return self.emit(order, "rejected", Code.POST_ONLY_WOULD_TAKE)
 
-        walk = Walk(order, options, self.pricing, rules.lot)
+        walk = Walk(order, options, self.pricing, rules.lot, self.budget.left())
         if self.continuous:
             max_fills = min(rules.max_fills, options.max_fills or rules.max_fills)
             spends_deposit = self.funded and order.buys and order.type == "market"
@@ -116,8 +116,9 @@ class SpotEngine(Engine):
             walk.run(opposite, limit, terms.stp, max_fills, budget, rules.gas_fee)
         else:
             walk.remaining = self._capped(order, options, price)
+        self.budget.spend(len(walk.steps))
         if order.time_in_force == "FOK" and walk.stopped_by is not None:
-            return Refusal(Code.FOK_NOT_FILLED)
+            return self.refuse_unfilled()
         gas = rules.gas_fee * walk.fills
         proceeds = self._proceeds(order, options, walk)
         if options.min_receive and proceeds - (0 if order.buys else gas) < options.min_receive:
@@ -222,6 +223,7 @@ class SpotEngine(Engine):
     # The spot side of an order's life.
 
     def rest(self, order: Order, status: Status) -> OrderChanged:
+        note_rates(self, order)
         order.storage_deposit = self.rules.storage_deposit
         if order.storage_deposit:
             quote = self.ledger.balance(order.funds.account, QUOTE)
@@ -241,6 +243,9 @@ class SpotEngine(Engine):
 
     def funds_needed(self, order: Order) -> int:
         return self.pricing.cost(order.remaining, order.price) if order.buys else order.remaining
+
+    def cost_of(self, order: Order, amount: int) -> int:
+        return self.pricing.cost(amount, order.price)
 
     def replacement(
         self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder

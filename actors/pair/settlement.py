@@ -11,6 +11,10 @@ from tidebook.messages.units import MILLION, divide_up
 
 NO_OPTIONS: Final = SpotOptions()
 
+# Places in `Order.rates_when_placed`.
+_MAKER: Final = 0
+_TAKER: Final = 1
+
 
 class TakerCharges:
     """What a taker pays beside the exchange fee: gas per fill, and the router's fee."""
@@ -54,12 +58,29 @@ def settle(
 ) -> None:
     """Both orders shrink, and the trade is reported. The caller reports the orders."""
     rules, context = engine.rules, engine.context
-    made = _settle_side(engine, maker, amount, cost, rules.maker_fee, None)
-    taken = _settle_side(engine, taker, amount, cost, rules.taker_fee, charges)
+    maker_fee, taker_fee = rules.maker_fee, rules.taker_fee
+    if maker_fee > engine.fee_ceiling:
+        maker_fee = _held_to_ceiling(engine, maker, maker_fee, _MAKER)
+    if taker_fee > engine.fee_ceiling and taker.level is not None:
+        taker_fee = _held_to_ceiling(engine, taker, taker_fee, _TAKER)
+    made = _settle_side(engine, maker, amount, cost, maker_fee, None)
+    taken = _settle_side(engine, taker, amount, cost, taker_fee, charges)
     trade_id, book = engine.take_trade_id(), options_of(maker).book
     context.events.append(
         Traded(trade_id, context.stamp_ms, price, amount, cost, taker.side, made, taken, kind, book)
     )
+
+
+def note_rates(engine: Engine, order: Order) -> None:
+    """As an order comes to rest. It may pay either rate, since an auction's sellers are takers."""
+    rules = engine.rules
+    if rules.maker_fee > engine.fee_ceiling or rules.taker_fee > engine.fee_ceiling:
+        order.rates_when_placed = (rules.maker_fee, rules.taker_fee)
+
+
+def _held_to_ceiling(engine: Engine, order: Order, rate: int, role: int) -> int:
+    agreed = 0 if order.rates_when_placed is None else order.rates_when_placed[role]
+    return min(rate, max(engine.fee_ceiling, agreed))
 
 
 def _settle_side(

@@ -16,7 +16,10 @@ def base_cap(order: Order, lot: int) -> int:
 class Walk:
     """`steps` holds (maker, amount, cost). An amount of 0 cancels the maker as a self-trade."""
 
-    def __init__(self, taker: Order, options: SpotOptions, pricing: Pricing, lot: int) -> None:
+    def __init__(
+        self, taker: Order, options: SpotOptions, pricing: Pricing, lot: int, max_steps: int
+    ) -> None:
+        self._max_steps = max_steps
         self._taker = taker
         self._quote_cap = options.quote_amount
         self._best_level_only = options.best_level_only
@@ -80,7 +83,7 @@ class Walk:
         """Add the step for the next maker, and say if the taker must stop."""
         if self._best_level_only and self.fills and maker.price != self._first_price:
             return Code.BEST_LEVEL_ONLY
-        if self.fills == max_fills:
+        if self.fills == max_fills or len(self.steps) == self._max_steps:
             return Code.FILL_CAP
         if stp != "none" and maker.funds.account == self._taker.funds.account:
             if stp != "cancel_taker":

@@ -1,17 +1,24 @@
 """The one routine that settles every perpetual trade, on the book or off it."""
 
+from typing import Final
+
 from tidebook.actors.book.side import resize
 from tidebook.actors.market.engine import Engine
-from tidebook.actors.perpetual import funding
+from tidebook.actors.perpetual.classic import Classic
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.position import Position
 from tidebook.actors.perpetual.positions import Positions
+from tidebook.actors.perpetual.protected import Protected
+from tidebook.actors.perpetual.risk_model import RiskModel
 from tidebook.actors.states import FundingState, PerpetualState, Slot
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import PerpetualSpec
 from tidebook.messages.orders import MatchedOrder, Side, Traded, TradeKind
 from tidebook.messages.perpetuals import PositionChanged, VwapUpdated
+from tidebook.messages.risk import RiskSettings
 from tidebook.messages.units import MILLION, divide_up
+
+_RISK_MODELS: Final[dict[str, type[RiskModel]]] = {"classic": Classic, "protected": Protected}
 
 
 class Failure:
@@ -30,14 +37,14 @@ class Clearing:
         self._context = engine.context
         self._undo = engine.undo
         self.spec: PerpetualSpec = state.spec
+        self.risk = _risk_model(state.risk, state.spec)
         self.index: int = state.index
         self.stale_at_ms: int | None = state.stale_at_ms
         self.insurance: int = state.insurance
         self.auction_pool: int = state.auction_pool
         self.funding: FundingState = state.funding
         self.positions = Positions(engine.undo, state.next_position_id)
-        self.closed: list[tuple[bytes, int]] = []
-        """Subaccounts whose position has closed or flipped, for the engine to tidy after."""
+        self._traded: list[tuple[bytes, int, bool]] = []
         for p in state.positions:
             self.positions.store(
                 Position(
@@ -52,6 +59,16 @@ class Clearing:
                     p.bankrupt,
                 )
             )
+
+    def set_risk(self, settings: RiskSettings) -> None:
+        self.risk = _risk_model(settings, self.spec)
+
+    def band(self, buys: bool) -> int:
+        return self.risk.band(buys, self.index)
+
+    def is_in_band(self, order: MarginOrder, price: int) -> bool:
+        band = self.band(order.buys)
+        return price <= band if order.buys else price >= band
 
     def is_fresh(self) -> bool:
         return self.stale_at_ms is None or self._context.clock_ms < self.stale_at_ms
@@ -88,6 +105,7 @@ class Clearing:
         may_deposit: bool,
     ) -> Traded | Failure:
         """A voluntary trade, wholly or not at all. `may_deposit` if the taker is the requester."""
+        self._engine.budget.spend(1)
         mark, interest = self._context.begin(), self.positions.open_interest
         made = self.fill(maker, contracts, price, self._engine.rules.maker_fee, False)
         if isinstance(made, Code):
@@ -99,10 +117,10 @@ class Clearing:
             self._undo.roll_back(mark)
             return Failure(taker, taken)
         trade = self.report_trade(made, taken, contracts, price, taker.side, kind)
-        self._undo.keep(self, "funding")
-        self.funding = funding.with_trade(self.funding, contracts, price, self.index)
-        epoch = self.funding
-        self._context.events.append(VwapUpdated(epoch.notional, epoch.contracts, epoch.premium))
+        if epoch := self.risk.after_trade(self.funding, contracts, price, self.index):
+            self._undo.keep(self, "funding")
+            self.funding = epoch
+            self._context.events.append(VwapUpdated(epoch.notional, epoch.contracts, epoch.premium))
         return trade
 
     def fill(
@@ -113,6 +131,8 @@ class Clearing:
         position = self.position(funds.account, funds.slot)
         if position is not None and position.bankrupt:
             return Code.LIQUIDATED
+        if not self.is_in_band(order, price):
+            return Code.PRICE_BAND
         rate = min(rate, order.fee_cap)
         closing = payout = 0
         if position is not None and position.sign != order.sign:
@@ -140,6 +160,9 @@ class Clearing:
         order.cost += contracts * price
         order.fee_millionths += contracts * price * rate
         resize(order, order.remaining - contracts, self._undo)
+        if order.closing:
+            self._undo.keep(order, "closing")
+            order.closing = max(order.closing - contracts, 0)
         released = order.locked - self._engine.funds_needed(order) if order.locked else 0
         order.locked -= released
         ledger.change(funds, released + change, -released)
@@ -201,13 +224,22 @@ class Clearing:
     # Positions.
 
     def store(self, position: Position) -> PositionChanged:
+        old = self.positions.by_id.get(position.id)
         self.positions.store(position)
-        if position.contracts == 0:
-            self.closed.append((position.account, position.subaccount))
-            self._undo.note(self.closed.pop, ())
+        if old is None or old.contracts != position.contracts:
+            self._traded.append((position.account, position.subaccount, position.contracts == 0))
+            self._undo.note(self._traded.pop, ())
         event = self.report(position)
         self._context.events.append(event)
         return event
+
+    def take_traded(self) -> list[tuple[bytes, int, bool]]:
+        """(account, subaccount, whether its position ended) for each change since the last call."""
+        traded = self._traded
+        if traded:
+            self._undo.keep(self, "_traded")
+            self._traded = []
+        return traded
 
     def report(self, position: Position) -> PositionChanged:
         position = position.settled(self.funding.cumulative)
@@ -232,3 +264,7 @@ class Clearing:
     def is_liquidatable(self, position: Position) -> bool:
         required = position.contracts * self.index * self.spec.maintenance_margin
         return position.equity(self.index) * MILLION < required
+
+
+def _risk_model(settings: RiskSettings, spec: PerpetualSpec) -> RiskModel:
+    return _RISK_MODELS[settings.risk_model](settings, spec)

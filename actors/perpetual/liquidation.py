@@ -1,100 +1,141 @@
-"""Closes positions by force: liquidation, vaporization and deleveraging."""
+"""Closes positions by force: those below maintenance margin, and those that are bankrupt."""
 
-from tidebook.actors.perpetual.clawback import cover_deficits
+from tidebook.actors.market.backlog import Task
+from tidebook.actors.perpetual.close_out import CloseOut, ForcedTrades
 from tidebook.actors.perpetual.deleveraging import DeleveragingQueue
 from tidebook.actors.perpetual.margin import MarginOrder
-from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.position import Position
-from tidebook.actors.perpetual.signed_orders import SignedOrders
 from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
-from tidebook.messages.orders import MatchedOrder, Side, Traded, TradeKind
 from tidebook.messages.outcomes import Refusal
 from tidebook.messages.perpetuals import PositionLiquidated, PositionVaporized
 from tidebook.messages.signed_orders import Liquidate, SignedOrder, Vaporize
 
 
-class CloseOut:
-    """The other side of a forced close, as far as it has got."""
-
-    def __init__(self, position: Position, wanted: int, queue: DeleveragingQueue) -> None:
-        self.position = position
-        self.queue = queue
-        self.wanted = min(wanted, position.contracts)
-        self.contracts = 0
-        self.notional = 0
-
-    def left(self) -> int:
-        return self.wanted - self.contracts
-
-    def is_worse_than(self, index: int) -> bool:
-        return self.position.sign * (self.notional - self.contracts * index) < 0
-
-
 class Liquidations:
-    def __init__(self, engine: MarginEngine, signed: SignedOrders) -> None:
-        self._engine = engine
-        self._clearing = engine.clearing
-        self._context = engine.context
-        self._signed = signed
+    def __init__(self, trades: ForcedTrades) -> None:
+        self._trades = trades
+        self.engine = trades.engine
+        self._clearing = trades.engine.clearing
 
-    def settle_losses(self) -> None:
-        """Runs after each index or funding update, so no winner leaves before a loss is shared."""
+    def cancel_orders_of_bankrupts(self) -> Task:
+        """They can never trade again, so the book must not show them."""
+        positions = self._clearing.positions
+        for position_id in sorted(positions.bankrupt):
+            yield from self._cancel_orders(positions.by_id[position_id])
+
+    def close_all_due(self) -> Task:
+        """Once deficits are covered."""
         clearing = self._clearing
-        cover_deficits(self._context, clearing)
-        if clearing.spec.auto_liquidate and self._engine.is_trading():
-            queue = DeleveragingQueue(clearing)
-            for position_id in sorted(clearing.positions.bankrupt):
-                if (position := clearing.position_by_id(position_id)) is not None:
-                    self._vaporize(CloseOut(position, position.contracts, queue), [])
-            ratio, funding = clearing.spec.maintenance_margin, clearing.funding.cumulative
-            for position_id in clearing.positions.below(ratio, clearing.index, funding):
-                position = clearing.position_by_id(position_id)
-                if position is not None and clearing.is_liquidatable(position):
-                    close_out = CloseOut(position, position.contracts, queue)
-                    self._cancel_owners_orders(position)
-                    self._sell_to_book(close_out, position.last_safe_index(0))
-                    self._finish_liquidation(close_out, None)
-        self._engine.fire_triggers()
+        queue = DeleveragingQueue(clearing, self.engine.budget)
+        for position_id in sorted(clearing.positions.bankrupt):
+            if not self._is_on():
+                return
+            if (position := clearing.position_by_id(position_id)) is not None:
+                close_out = CloseOut(position, position.contracts, queue)
+                yield from self._cancel_orders(position)
+                yield from self._vaporize(close_out, [])
+                self._finish_vaporization(close_out)
+        ratio, funding = clearing.spec.maintenance_margin, clearing.funding.cumulative
+        for position_id in clearing.positions.below(ratio, clearing.index, funding):
+            if not self._is_on():
+                return
+            position = clearing.position_by_id(position_id)
+            if position is not None and clearing.is_liquidatable(position):
+                close_out = CloseOut(position, position.contracts, queue)
+                limit = self._within_band(close_out, position.last_safe_index(0))
+                yield from self._cancel_orders(position)
+                yield from self._trades.with_book(close_out, limit)
+                self._finish_liquidation(close_out, None)
 
     def by_caller(
         self, caller: bytes, command: Liquidate | Vaporize
     ) -> PositionLiquidated | PositionVaporized | Refusal:
-        clearing = self._clearing
+        clearing, budget = self._clearing, self.engine.budget
         position = clearing.position_by_id(command.position_id)
         if position is None:
             return Refusal(Code.NO_POSITION)
         amount = position.contracts if command.amount is None else command.amount
-        if amount == 0 or (amount < position.contracts and amount % self._engine.rules.lot):
+        if amount == 0 or (amount < position.contracts and amount % self.engine.rules.lot):
             return Refusal(Code.AMOUNT_PRECISION)
-        close_out = CloseOut(position, amount, DeleveragingQueue(clearing))
-        if isinstance(command, Vaporize):
-            if not position.bankrupt:
-                return Refusal(Code.NOT_LIQUIDATABLE, "The position is not bankrupt.")
-            return self._vaporize(close_out, command.orders)
-        if position.bankrupt or not clearing.is_liquidatable(position):
+        is_vaporize = isinstance(command, Vaporize)
+        if is_vaporize and not position.bankrupt:
+            return Refusal(Code.NOT_LIQUIDATABLE, "The position is not bankrupt.")
+        if not is_vaporize and (position.bankrupt or not clearing.is_liquidatable(position)):
             return Refusal(Code.NOT_LIQUIDATABLE)
-        self._cancel_owners_orders(position)
+
+        close_out = CloseOut(position, amount, DeleveragingQueue(clearing, budget))
+        if not self._run_in_budget(self._cancel_orders(position)):
+            return Refusal(Code.FILL_CAP)
+        if is_vaporize:
+            self._run_in_budget(self._vaporize(close_out, command.orders))
+            return self._finish_vaporization(close_out) or Refusal(Code.FILL_CAP)
         if command.orders:
-            self._sell_to_signed(close_out, command.orders, None)
+            band = clearing.band(close_out.buys)
+            self._run_in_budget(self._trades.with_signed(close_out, command.orders, band))
         else:
-            self._sell_to_book(close_out, clearing.index)
-        if close_out.is_worse_than(clearing.index):
+            self._run_in_budget(self._trades.with_book(close_out, clearing.index))
+        if close_out.gain_over(clearing.index) < 0:
             return Refusal(Code.WORSE_THAN_INDEX)
         return self._finish_liquidation(close_out, caller) or Refusal(Code.NO_LIQUIDITY)
+
+    def must_go_first(self, position: Position, order: MarginOrder) -> bool:
+        """Whether a forced close begins by cancelling one of the subaccount's orders."""
+        return position.bankrupt or order.sign == position.sign
+
+    def _is_on(self) -> bool:
+        return self._clearing.spec.auto_liquidate and self.engine.is_trading()
+
+    def _run_in_budget(self, task: Task) -> bool:
+        """For a request, which cannot be put off. False if the task was cut short."""
+        return all(self.engine.budget.left() for _ in task)
+
+    def _cancel_orders(self, position: Position) -> Task:
+        engine = self.engine
+        for order in engine.by_subaccount.of(position.account, position.subaccount):
+            engine.budget.look(1)
+            if self.must_go_first(position, order) and order.id in engine.orders.by_id:
+                engine.close(order, "canceled", Code.LIQUIDATED)
+            yield
+        engine.budget.look(1)
+        yield
+
+    def _within_band(self, close_out: CloseOut, limit: int) -> int:
+        band = self._clearing.band(close_out.buys)
+        return min(limit, band) if close_out.buys else max(limit, band)
+
+    def _vaporize(self, close_out: CloseOut, orders: list[SignedOrder]) -> Task:
+        """A caller's choice of orders can neither spend insurance's gain nor skip the book."""
+        trades, index = self._trades, self._clearing.index
+        limit = self._clearing.risk.bankruptcy_limit(close_out.buys, index)
+        yield from trades.with_signed(close_out, orders, index)
+        yield from trades.with_book(close_out, limit)
+        yield from trades.deleverage(close_out)
+
+    def _finish_vaporization(self, close_out: CloseOut) -> PositionVaporized | None:
+        if close_out.contracts == 0:
+            return None
+        event = self._trades.write_off(
+            close_out.position, close_out.contracts, close_out.notional, close_out.deleveraged
+        )
+        self.engine.budget.spend(1)
+        self.engine.follow_positions()
+        return event
 
     def _finish_liquidation(
         self, close_out: CloseOut, caller: bytes | None
     ) -> PositionLiquidated | None:
-        """The owner gets nothing. A caller gets half, rounded down, and insurance the rest."""
+        """A caller gets half of what the owner forfeits, rounded down, and insurance the rest."""
         if close_out.contracts == 0:
             return None
-        position = close_out.position
+        engine, clearing, position = self.engine, self._clearing, close_out.position
         left, payout = position.closing(close_out.contracts, close_out.notional)
-        to_caller = 0 if caller is None else payout // 2
-        self._engine.ledger.credit(caller or b"", Slot(0), to_caller)
-        self._clearing.add_insurance(payout - to_caller)
-        self._clearing.store(left)
+        forfeit = clearing.risk.forfeit(payout, close_out.notional)
+        to_caller = 0 if caller is None else forfeit // 2
+        engine.ledger.credit(caller or b"", Slot(0), to_caller)
+        engine.ledger.credit(position.account, Slot(position.subaccount), payout - forfeit)
+        clearing.add_insurance(forfeit - to_caller)
+        clearing.store(left)
         event = PositionLiquidated(
             position.id,
             position.account,
@@ -104,108 +145,18 @@ class Liquidations:
             payout - (position.margin - left.margin),
             caller,
             to_caller,
-            payout - to_caller,
+            forfeit - to_caller,
+            payout - forfeit,
         )
-        self._context.events.append(event)
-        self._engine.cancel_stranded()
+        engine.context.events.append(event)
+        engine.budget.spend(1)
+        if left.contracts == 0:
+            self._cancel_plain_exits(position)
+        engine.follow_positions()
         return event
 
-    def _vaporize(self, close_out: CloseOut, orders: list[SignedOrder]) -> PositionVaporized:
-        """A caller's choice of orders can neither spend insurance's gain nor skip the book."""
-        position, index = close_out.position, self._clearing.index
-        self._cancel_owners_orders(position)
-        self._sell_to_signed(close_out, orders, index)
-        self._sell_to_book(close_out, index)
-        deleveraged = close_out.left()
-        self._deleverage(close_out)
-        event = self._write_off(position, close_out.contracts, close_out.notional, deleveraged)
-        self._engine.cancel_stranded()
-        return event
-
-    def _write_off(
-        self, position: Position, contracts: int, notional: int, deleveraged: int
-    ) -> PositionVaporized:
-        """Close contracts of a bankrupt position. What they pay belongs to insurance."""
-        left, payout = position.closing(contracts, notional)
-        self._clearing.add_insurance(payout)
-        self._clearing.store(left)
-        event = PositionVaporized(
-            position.id, position.account, position.subaccount, contracts, deleveraged, payout
-        )
-        self._context.events.append(event)
-        return event
-
-    # Finding the other side.
-
-    def _sell_to_signed(
-        self, close_out: CloseOut, orders: list[SignedOrder], limit: int | None
-    ) -> None:
-        """Orders that cannot fill, or are beyond the limit, are passed over."""
-        position = close_out.position
-        for signed in orders:
-            if close_out.left() == 0:
-                break
-            offer = self._signed.offer(signed)
-            maker = offer.order
-            if maker is None or not offer.fillable or maker.sign != position.sign:
-                continue
-            if limit is not None and maker.sign * (maker.price - limit) < 0:
-                continue
-            if (maker.funds.account, maker.funds.slot) == (position.account, position.subaccount):
-                continue
-            trade = self._sell(close_out, maker, min(offer.fillable, close_out.left()))
-            if isinstance(trade, Traded):
-                self._signed.record_fill(offer, maker, trade.id)
-                self._engine.cancel_stranded()
-
-    def _sell_to_book(self, close_out: CloseOut, limit: int) -> None:
-        engine = self._engine
-        while close_out.left() and (maker := engine.best_maker(close_out.position.sign < 0, limit)):
-            trade = self._sell(
-                close_out, maker, min(close_out.left(), self._clearing.most_fillable(maker))
-            )
-            if isinstance(trade, Traded):
-                engine.after_fill(maker)
-            else:
-                engine.close(maker, "canceled", trade)
-
-    def _sell(self, close_out: CloseOut, maker: MarginOrder, contracts: int) -> Traded | Code:
-        rate = self._engine.rules.maker_fee
-        made = self._clearing.fill(maker, contracts, maker.price, rate, False)
-        if isinstance(made, Code):
-            return made
-        close_out.queue.changed(self._clearing.position(maker.funds.account, maker.funds.slot))
-        return self._count(close_out, made, contracts, maker.price, "liquidation")
-
-    def _deleverage(self, close_out: CloseOut) -> None:
-        """Close at the index, with no fee, against the most profitable and leveraged first."""
-        clearing, index = self._clearing, self._clearing.index
-        while close_out.left():
-            other = close_out.queue.pop(-close_out.position.sign)
-            contracts, payout = min(close_out.left(), other.contracts), 0
-            if other.bankrupt:
-                self._cancel_owners_orders(other)
-                self._write_off(other, contracts, contracts * index, contracts)
-            else:
-                left, payout = other.closing(contracts, contracts * index)
-                self._engine.ledger.credit(other.account, Slot(other.subaccount), payout)
-                clearing.store(left)
-            close_out.queue.changed(clearing.position_by_id(other.id))
-            change, done = -other.sign * contracts, contracts == other.contracts
-            made = MatchedOrder(0, other.account, "", change, payout, 0, done)
-            self._count(close_out, made, contracts, index, "deleverage")
-
-    def _count(
-        self, close_out: CloseOut, made: MatchedOrder, contracts: int, price: int, kind: TradeKind
-    ) -> Traded:
-        position = close_out.position
-        close_out.contracts += contracts
-        close_out.notional += contracts * price
-        done = close_out.contracts == position.contracts
-        forced = MatchedOrder(0, position.account, "", -position.sign * contracts, 0, 0, done)
-        side: Side = "sell" if position.sign > 0 else "buy"
-        return self._clearing.report_trade(made, forced, contracts, price, side, kind)
-
-    def _cancel_owners_orders(self, position: Position) -> None:
-        for order in self._engine.by_subaccount.of(position.account, position.subaccount):
-            self._engine.close(order, "canceled", Code.LIQUIDATED)
+    def _cancel_plain_exits(self, position: Position) -> None:
+        """They were to close the position, and would now open one that nobody asked for."""
+        for order in self.engine.by_subaccount.of(position.account, position.subaccount):
+            if not order.reduce_only and (order.closing or order.level is None):
+                self.engine.end(order, "canceled", Code.LIQUIDATED)

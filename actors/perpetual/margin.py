@@ -1,18 +1,43 @@
 """How much margin an order needs, and how it is spread over the order's fills."""
 
+from typing import Final
+
+from msgspec.structs import replace
+
 from tidebook.actors.book.order import Balance, Order
+from tidebook.actors.invariants import BrokenInvariant
+from tidebook.actors.states import MarginOrderState
+from tidebook.actors.undo import UndoLog
 from tidebook.messages.codes import Code
-from tidebook.messages.orders import MarginOptions, OrderKind, PlaceOrder, SelfTradeMode
+from tidebook.messages.leverage import margin_at_leverage
+from tidebook.messages.orders import (
+    MarginOptions,
+    OrderKind,
+    PlaceOrder,
+    SelfTradeMode,
+    SpotOptions,
+    Status,
+)
 from tidebook.messages.units import MILLION, divide_up
+
+NO_OPTIONS: Final = MarginOptions()
+CLOSING_KINDS: Final = ("stop_loss", "take_profit", "close")
 
 
 class MarginOrder(Order):
     """`margin` is for `size` contracts. Reducing the order leaves both, and so their ratio."""
 
     __slots__ = (
+        "arrival",
+        "awaits_deposit",
+        "closing",
+        "deposits",
         "fee_cap",
         "fee_recipient",
+        "fired",
+        "hidden",
         "kind",
+        "leverage",
         "margin",
         "reduce_only",
         "sign",
@@ -37,10 +62,53 @@ class MarginOrder(Order):
         self.kind: OrderKind = options.kind
         self.trigger_price: int = options.trigger_price
         self.fee_recipient: bytes | None = options.fee_recipient
-        self.reduce_only = options.reduce_only or options.kind in CLOSING_KINDS
+        self.reduce_only = is_reduce_only(options)
         self.margin: int = 0 if self.reduce_only else options.margin or 0
         self.fee_cap = MILLION
         """The highest rate that the order's locked funds cover."""
+        self.leverage = 0
+        """In millionths, if the market works the margin out. 0 if the order gave its margin."""
+        self.closing = 0
+        """How much of what is left would close the position, and so locks nothing."""
+        self.hidden = 0
+        """How much of what is left the book does not show."""
+        self.arrival = 0
+        """Rises with each order that comes to rest."""
+        self.fired = False
+        """Whether it waits off the book although its trigger has been reached."""
+        self.deposits = 0
+        self.awaits_deposit = False
+
+    def margin_options(self) -> MarginOptions:
+        return self.options if isinstance(self.options, MarginOptions) else NO_OPTIONS
+
+    def open_status(self) -> Status:
+        if not self.fired:
+            return super().open_status()
+        if not self.reduce_only:
+            return "pending"
+        return "partial" if self.filled else "new"
+
+    def tighter(self, limit: int, other: int) -> int:
+        return min(limit, other) if self.buys else max(limit, other)
+
+    def give_priority(self, undo: UndoLog) -> None:
+        """Over its owner's resting orders."""
+        if self.stp != "none":
+            undo.keep(self, "stp")
+            self.stp = "cancel_maker"
+
+    def margin_at(self, price: int, index: int) -> int:
+        """What its leverage stands for, or else the margin that it gave."""
+        if not self.leverage:
+            return self.margin
+        return margin_at_leverage(self.sign, self.size, price, index, self.leverage)
+
+    def set_margin(self, margin: int, undo: UndoLog) -> None:
+        """Its reports then give the margin too."""
+        undo.keep(self, "margin")
+        undo.keep(self, "options")
+        self.margin, self.options = margin, replace(self.margin_options(), margin=margin)
 
     def margin_for(self, start: int, contracts: int) -> int:
         """For the contracts after the first `start`, rounded down on the running total."""
@@ -59,5 +127,34 @@ class MarginOrder(Order):
             return Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE
         return None
 
+    def state(self) -> MarginOrderState:
+        return MarginOrderState(
+            self.id,
+            self.size,
+            self.fee_cap,
+            self.stp,
+            self.leverage,
+            self.closing,
+            self.hidden,
+            self.fired,
+            self.deposits,
+            self.awaits_deposit,
+        )
 
-CLOSING_KINDS = ("stop_loss", "take_profit", "close")
+    def restore(self, state: MarginOrderState) -> None:
+        self.size, self.fee_cap, self.stp = state.size, state.fee_cap, state.stp
+        self.leverage, self.closing, self.hidden = state.leverage, state.closing, state.hidden
+        self.fired, self.deposits = state.fired, state.deposits
+        self.awaits_deposit = state.awaits_deposit
+
+
+def is_reduce_only(options: SpotOptions | MarginOptions | None) -> bool:
+    if not isinstance(options, MarginOptions):
+        return False
+    return options.reduce_only or options.kind in CLOSING_KINDS
+
+
+def margin_order(order: Order) -> MarginOrder:
+    if not isinstance(order, MarginOrder):
+        raise BrokenInvariant("a perpetual holds only margin orders")
+    return order

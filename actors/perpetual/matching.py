@@ -1,190 +1,196 @@
-"""Places a perpetual order on the book, and fires triggers.
+"""Places a perpetual order: every guard first, then the walk, then the remainder."""
 
-Each fill changes what the next may do, so an order trades as it walks, inside a transaction.
-"""
+from typing import Final
 
-from msgspec.structs import replace
-
-from tidebook.actors.book.order import Order
-from tidebook.actors.context import Context
-from tidebook.actors.invariants import BrokenInvariant
-from tidebook.actors.market.engine import Engine, replacing
 from tidebook.actors.native import NativeRequest
-from tidebook.actors.perpetual.clearing import Clearing, Failure
-from tidebook.actors.perpetual.margin import MarginOrder
-from tidebook.actors.perpetual.subaccount_orders import SubaccountOrders
+from tidebook.actors.perpetual.margin import NO_OPTIONS, MarginOrder
+from tidebook.actors.perpetual.margin_book import MarginBook
 from tidebook.actors.perpetual.triggers import (
-    Triggers,
     has_trigger,
     is_triggered,
+    keeps_trying,
     trigger_is_valid,
 )
-from tidebook.actors.states import PerpetualState, Slot
+from tidebook.actors.perpetual.walk import cancel_outside_band, shown_within, walk
+from tidebook.actors.states import Slot
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
-from tidebook.messages.leverage import margin_at_leverage
-from tidebook.messages.orders import MarginOptions, OrderChanged, PlaceOrder, ReplaceOrder, Status
+from tidebook.messages.orders import MarginOptions, OrderChanged, PlaceOrder, Status
 from tidebook.messages.outcomes import Refusal
-from tidebook.messages.perpetuals import SubaccountOpened
-from tidebook.messages.units import MILLION, divide_up
+from tidebook.messages.units import MILLION
 
-NO_OPTIONS = MarginOptions()
+_FAULTS: Final = (
+    Code.LIQUIDATED,
+    Code.INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE,
+    Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE,
+    Code.OPEN_INTEREST_CAP,
+    Code.POST_ONLY_WOULD_TAKE,
+    Code.PRICE_BAND,
+)
+"""Met before the first fill, these reject a new order instead of cancelling its remainder."""
 
 
-class MarginEngine(Engine):
-    def __init__(self, context: Context, state: PerpetualState) -> None:
-        super().__init__(context, state.spec.rules)
-        self.clearing = Clearing(self, state)
-        self.triggers = Triggers(context.undo)
-        self.subaccounts = set(state.subaccounts)
-        self.by_subaccount = SubaccountOrders(context.undo)
-        self._reducers = SubaccountOrders(context.undo)
-
+class MarginEngine(MarginBook):
     def place(
         self, request: NativeRequest, terms: PlaceOrder, order_id: int
     ) -> OrderChanged | Refusal:
+        order = self.new_order(request, terms, order_id)
+        if isinstance(order, Refusal):
+            return order
+        clearing = self.clearing
+        waits = has_trigger(order) and not (
+            clearing.is_fresh() and is_triggered(order, clearing.index)
+        )
+        index = order.trigger_price if waits else clearing.index
+        code = self.check_terms(order) or self.check_position(order)
+        if code := code or self._check_limits(order, index):
+            return self.emit(order, "rejected", code)
+
+        if not order.reduce_only and order.margin_options().margin is None:
+            order.leverage = order.margin_options().leverage or MILLION
+        order.fee_cap = max(self.rules.maker_fee, self.rules.taker_fee)
+        self.context.begin()
+        if waits:
+            return self._wait(order)
+        return self.enter(order, is_new=True, may_deposit=True)
+
+    def new_order(
+        self, request: NativeRequest, terms: PlaceOrder, order_id: int
+    ) -> MarginOrder | Refusal:
         options = terms.options or NO_OPTIONS
         if not isinstance(options, MarginOptions):
             return Refusal(Code.UNSUPPORTED, "A perpetual takes no spot options.")
         if options.margin is not None and options.leverage is not None:
             return Refusal(Code.BAD_PARAMETER, "Give a margin or a leverage, not both.")
-        clearing, now_ms = self.clearing, self.context.now_ms
         funds = self.ledger.balance(request.account, Slot(options.subaccount))
-        order = MarginOrder(order_id, terms, options, funds, request.nonce, now_ms)
-        if not order.reduce_only and not clearing.is_fresh():
+        order = MarginOrder(order_id, terms, options, funds, request.nonce, self.context.now_ms)
+        if not order.reduce_only and not self.clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
-        if code := self.check_terms(order) or self._check_position(order):
+        return order
+
+    def _wait(self, order: MarginOrder) -> OrderChanged:
+        price, index = order.price or order.trigger_price, order.trigger_price
+        order.set_margin(order.margin_at(price, index), self.undo)
+        if code := self.check_size(order, price, index):
             return self.emit(order, "rejected", code)
+        position = self.clearing.opposite_position(order)
+        if position is not None and not order.reduce_only:
+            order.closing = min(order.remaining, position.contracts)
+        self.ledger.assume_funds(order.funds, self.funds_needed(order))
+        return self.rest(order, "untriggered")
 
-        waits = has_trigger(order) and not (
-            clearing.is_fresh() and is_triggered(order, clearing.index)
-        )
-        price = limit = order.price
-        if order.type == "market" and waits:
-            price = order.price or order.trigger_price
-        elif order.type == "market":
-            best = self.book.side(not order.buys).best()
-            if best is None and order.time_in_force == "FOK":
-                return Refusal(Code.FOK_NOT_FILLED)
-            if best is None:
-                return self.emit(order, "rejected", Code.NO_LIQUIDITY)
-            price, limit = best.price, self.bound_on_arrival(order, best.price)
-        if not order.reduce_only and options.margin is None:
-            order.margin = self._margin_at(order, options.leverage or MILLION, price, limit, waits)
-        order.options = replace(options, margin=order.margin)
-        order.fee_cap = max(self.rules.maker_fee, self.rules.taker_fee)
-        if code := self._check_size(order, price, waits):
+    def enter(self, order: MarginOrder, is_new: bool, may_deposit: bool) -> OrderChanged | Refusal:
+        """Match an order that has just arrived, or has fired. A `Refusal` is to be undone."""
+        cancel_outside_band(self, order)
+        index, best = self.clearing.index, self.book.side(not order.buys).best()
+        limit, price = self._limit_of(order, is_new), order.price or order.trigger_price
+        if is_exit := order.reduce_only and has_trigger(order):
+            order.give_priority(self.undo)
+        if order.type == "market" and not is_exit:
+            if best is None or order.sign * (best.price - limit) > 0:
+                return self._without_liquidity(order, is_new)
+            price = best.price
+        margin = order.margin_at(price, index)
+        if order.leverage and order.time_in_force != "PO":
+            for reached, _ in shown_within(self, order, limit):
+                margin = max(margin, order.margin_at(reached, index))
+        order.set_margin(margin, self.undo)
+        if is_new and (code := self.check_size(order, price, index)):
             return self.emit(order, "rejected", code)
+        if keeps_trying(order):
+            return self._try_exit(order, limit)
 
-        self.context.begin()
-        if waits:
-            self.ledger.assume_funds(funds, self.funds_needed(order))
-            return self.rest(order, "untriggered")
-        return self._execute(order, limit, True)
-
-    def fire_triggers(self) -> None:
-        """A fired order takes its time priority from now, and has only the funds at hand."""
-        if not self.is_trading() or self.rules.post_only:
-            return
-        for order_id in self.triggers.reached_by(self.clearing.index):
-            order = self.orders.by_id.get(order_id)
-            if not isinstance(order, MarginOrder):
-                continue
-            self.touch(order)
-            self._untrack(order)
-            self.orders.remove(order)
-            self.unlock(order)
-            limit, best = order.price, self.book.side(not order.buys).best()
-            if order.type == "market" and best is not None:
-                limit = self.market_bound(order, best.price)
-            mark = self.context.begin()
-            outcome = self._execute(order, limit, False)
-            if isinstance(outcome, Refusal):
-                self.undo.roll_back(mark)
-                self.emit(order, "canceled", outcome.code)
-
-    def is_trading(self) -> bool:
-        return not self.is_halted() and self.clearing.is_fresh()
-
-    def cancel_stranded(self) -> None:
-        """Cancel the reduce-only orders of positions that have closed or flipped."""
-        closed = self.clearing.closed
-        if closed:
-            self.undo.keep(self.clearing, "closed")
-            self.clearing.closed = []
-        for account, subaccount in closed:
-            for order in self._reducers.of(account, subaccount):
-                self.close(order, "canceled", Code.POSITION_CLOSED)
-
-    def best_maker(self, buys: bool, limit: int) -> MarginOrder | None:
-        """The order that a taker with this side and limit trades with next."""
-        side = self.book.side(not buys)
-        maker = side.best()
-        return margin_order(maker) if maker and side.within(maker.price, limit) else None
-
-    def after_fill(self, maker: MarginOrder) -> None:
-        self.update_remainder(maker)
-        self.cancel_stranded()
-
-    # Matching.
-
-    def _execute(self, order: MarginOrder, limit: int, may_deposit: bool) -> OrderChanged | Refusal:
-        refused: Status = "rejected" if may_deposit else "canceled"
         if order.time_in_force == "PO" and self.best_maker(order.buys, limit) is not None:
-            return self.emit(order, refused, Code.POST_ONLY_WOULD_TAKE)
-        stop = self._walk(order, limit, may_deposit)
+            return self._stop(order, Code.POST_ONLY_WOULD_TAKE, is_new)
+        stop = walk(self, order, limit, may_deposit)
         if order.remaining == 0:
             return self.emit(order, "filled", None)
         if order.time_in_force == "FOK":
-            return Refusal(Code.FOK_NOT_FILLED)
-        if stop is None and order.type == "market":
-            more = self.book.side(not order.buys).best() is not None
-            stop = Code.SLIPPAGE if more else Code.NO_LIQUIDITY
-        elif stop is None and order.time_in_force == "IOC":
-            stop = Code.NO_LIQUIDITY
-        elif stop is None and may_deposit:
-            self.ledger.assume_funds(order.funds, self.funds_needed(order))
-        elif stop is None and order.funds.free < self.funds_needed(order):
-            stop = Code.INSUFFICIENT_FUNDS
-        if stop is None:
-            return self.rest(order, "partial" if order.filled else "new")
-        return self.emit(
-            order, refused if not order.filled and stop in _FAULTS else "canceled", stop
-        )
+            return self.refuse_unfilled()
+        if stop := stop or self._why_not_rest(order):
+            return self._stop(order, stop, is_new)
+        return self._come_to_rest(order, may_deposit)
 
-    def _walk(self, taker: MarginOrder, limit: int, may_deposit: bool) -> Code | None:
-        """Trade while the book crosses. A code says why the remainder cannot rest."""
-        clearing, fills = self.clearing, 0
-        while taker.remaining:
-            wanted = clearing.most_fillable(taker)
-            if wanted == 0:
-                return Code.POSITION_CLOSED
-            maker = self.best_maker(taker.buys, limit)
-            if maker is None:
-                return None
-            if fills == self.rules.max_fills:
-                return Code.FILL_CAP
-            if taker.stp != "none" and maker.funds.account == taker.funds.account:
-                if taker.stp != "cancel_taker":
-                    self.close(maker, "canceled", Code.SELF_TRADE)
-                if taker.stp == "cancel_maker":
-                    continue
-                return Code.SELF_TRADE
-            contracts = min(wanted, clearing.most_fillable(maker))
-            rate = self.rules.taker_fee
-            trade = clearing.trade(maker, taker, contracts, maker.price, rate, "book", may_deposit)
-            if not isinstance(trade, Failure):
-                fills += 1
-                self.after_fill(maker)
-            elif trade.order is maker:
-                self.close(maker, "canceled", trade.code)
-            else:
-                return trade.code
+    def _try_exit(self, order: MarginOrder, limit: int) -> OrderChanged:
+        clearing, mark = self.clearing, self.context.begin()
+        is_fok, stop = order.time_in_force == "FOK", None
+        if not is_fok or clearing.most_fillable(order) <= sum(
+            contracts for _, contracts in shown_within(self, order, limit)
+        ):
+            stop = walk(self, order, limit, False)
+        if order.remaining == 0:
+            return self.emit(order, "filled", None)
+        if clearing.most_fillable(order) == 0:
+            return self.emit(order, "canceled", Code.POSITION_CLOSED)
+        if is_fok:
+            self.undo.roll_back(mark)
+        elif stop is None and self._why_not_rest(order) is None:
+            return self._come_to_rest(order, False)
+        order.fired = True
+        return self.rest(order, order.open_status())
+
+    def _limit_of(self, order: MarginOrder, is_new: bool) -> int:
+        """The worst price that an order takes."""
+        band = self.clearing.band(order.buys)
+        if order.type == "limit":
+            return order.tighter(order.price, band)
+        limit = order.tighter(self.market_bound(order, self.clearing.index), band)
+        best = self.book.side(not order.buys).best()
+        if best is None:
+            return limit
+        if is_new:
+            return order.tighter(limit, self.bound_on_arrival(order, best.price))
+        return order.tighter(limit, self.market_bound(order, best.price))
+
+    # The remainder.
+
+    def _why_not_rest(self, order: MarginOrder) -> Code | None:
+        clearing = self.clearing
+        if order.type == "market":
+            best = self.book.side(not order.buys).best()
+            if best is None:
+                return Code.NO_LIQUIDITY
+            return Code.SLIPPAGE if clearing.is_in_band(order, best.price) else Code.PRICE_BAND
+        if order.time_in_force == "IOC":
+            return Code.NO_LIQUIDITY
+        if not clearing.is_in_band(order, order.price):
+            return Code.PRICE_BAND
+        position = clearing.opposite_position(order)
+        part = self.closing_parts.part_for(order, position)
+        if position is not None and part:
+            notional, rate = part * order.price, min(self.rules.maker_fee, order.fee_cap)
+            if position.closing(part, notional)[1] < order.fee_for(notional, rate):
+                return Code.LIQUIDATED
         return None
+
+    def _come_to_rest(self, order: MarginOrder, may_deposit: bool) -> OrderChanged:
+        funds, position = order.funds, self.clearing.opposite_position(order)
+        self.undo.keep(order, "hidden")
+        order.closing = self.closing_parts.part_for(order, position)
+        order.hidden = order.remaining - order.closing if order.reduce_only else 0
+        if may_deposit:
+            self.ledger.assume_funds(funds, self.funds_needed(order))
+        elif funds.free < self.funds_needed(order):
+            return self.emit(order, "canceled", Code.INSUFFICIENT_FUNDS)
+        event = self.rest(order, "partial" if order.filled else "new")
+        if order.closing or self.reducers.count(funds.account, funds.slot):
+            self.share_out(funds.account, funds.slot, may_deposit and not order.reduce_only)
+        return event
+
+    def _without_liquidity(self, order: MarginOrder, is_new: bool) -> OrderChanged | Refusal:
+        if order.time_in_force == "FOK":
+            return Refusal(Code.FOK_NOT_FILLED)
+        code = self._why_not_rest(order)
+        status: Status = "rejected" if is_new and code is not Code.SLIPPAGE else "canceled"
+        return self.emit(order, status, code)
+
+    def _stop(self, order: MarginOrder, code: Code, is_new: bool) -> OrderChanged:
+        is_rejected = is_new and not order.filled and code in _FAULTS
+        return self.emit(order, "rejected" if is_rejected else "canceled", code)
 
     # Guards.
 
-    def _check_position(self, order: MarginOrder) -> Code | None:
+    def check_position(self, order: MarginOrder) -> Code | None:
         position = self.clearing.opposite_position(order)
         if order.remaining == 0:
             return Code.AMOUNT_PRECISION
@@ -199,122 +205,27 @@ class MarginEngine(Engine):
             return Code.TOO_MANY_ORDERS
         return None
 
-    def _check_size(self, order: MarginOrder, price: int, waits: bool) -> Code | None:
-        clearing = self.clearing
-        if code := self.check_cost(order.size * price):
+    def _check_limits(self, order: MarginOrder, index: int) -> Code | None:
+        account, subaccount = order.funds.account, order.funds.slot
+        if has_trigger(order):
+            waiting = self.exits.count(account) + self.entries.count(account)
+            if waiting >= limits.MAX_WAITING_TRIGGERS:
+                return Code.TOO_MANY_ORDERS
+        may_stay = order.reduce_only and (has_trigger(order) or order.may_rest())
+        if may_stay and self.reducers.count(account, subaccount) >= limits.MAX_REDUCE_ONLY_ORDERS:
+            return Code.TOO_MANY_ORDERS
+        band = self.clearing.risk.band(order.buys, index)
+        if order.type == "limit" and order.sign * (order.price - band) > 0:
+            return Code.PRICE_BAND
+        return None if self.budget.left() else Code.FILL_CAP
+
+    def check_size(self, order: MarginOrder, price: int, index: int) -> Code | None:
+        code = self.check_cost(order.size * price)
+        if code is not None and not self.closes_position(order, order.size):
             return code
         if order.margin > limits.MAX_AMOUNT:
             return Code.COST_TOO_LARGE
-        position = clearing.opposite_position(order)
+        position = self.clearing.opposite_position(order)
         if order.reduce_only or (position is not None and order.size <= position.contracts):
             return None
-        index = order.trigger_price if waits else clearing.index
-        return order.check_initial_margin(price, index, clearing.spec.initial_margin)
-
-    def _margin_at(
-        self, order: MarginOrder, leverage: int, price: int, limit: int, waits: bool
-    ) -> int:
-        """Enough for the leverage at the order's price, and at each level that it will reach."""
-        prices = {price} if waits else {price} | self._prices_reached(order, limit)
-        index = order.trigger_price if waits else self.clearing.index
-        return max(margin_at_leverage(order.sign, order.size, p, index, leverage) for p in prices)
-
-    def _prices_reached(self, taker: MarginOrder, limit: int) -> set[int]:
-        """The book shows more than can trade: own orders may go, and reducers share a position."""
-        side, left, fills = self.book.side(not taker.buys), taker.size, 0
-        prices: set[int] = set()
-        taken: dict[tuple[bytes, int], int] = {}
-        for maker in map(margin_order, side.orders()):
-            if left <= 0 or fills == self.rules.max_fills or not side.within(maker.price, limit):
-                break
-            owner, contracts = (maker.funds.account, maker.funds.slot), maker.remaining
-            if maker.reduce_only:
-                position = self.clearing.opposite_position(maker)
-                held = 0 if position is None else position.contracts
-                contracts = min(contracts, held - taken.get(owner, 0))
-            if contracts > 0 and (taker.stp != "cancel_maker" or owner[0] != taker.funds.account):
-                prices.add(maker.price)
-                taken[owner] = taken.get(owner, 0) + contracts
-                left, fills = left - contracts, fills + 1
-        return prices
-
-    # The perpetual side of an order's life.
-
-    def rest(self, order: Order, status: Status) -> OrderChanged:
-        self.track(margin_order(order), status == "untriggered")
-        return super().rest(order, status)
-
-    def close(self, order: Order, status: Status, reason: Code | None) -> OrderChanged:
-        self._untrack(margin_order(order))
-        return super().close(order, status, reason)
-
-    def track(self, order: MarginOrder, waits: bool) -> None:
-        self.by_subaccount.add(order)
-        if waits:
-            self.triggers.add(order)
-        if order.reduce_only:
-            self._reducers.add(order)
-
-    def _untrack(self, order: MarginOrder) -> None:
-        self.by_subaccount.remove(order)
-        if order.level is None:
-            self.triggers.remove(order)
-        if order.reduce_only:
-            self._reducers.remove(order)
-
-    def funds_needed(self, order: Order) -> int:
-        """The margin and the highest fee of what is left. A reduce-only order holds nothing."""
-        open_order = margin_order(order)
-        if open_order.reduce_only:
-            return 0
-        notional = open_order.remaining * (open_order.price or open_order.trigger_price)
-        margin = open_order.margin_for(open_order.filled, open_order.remaining)
-        return margin + open_order.fee_for(notional, open_order.fee_cap)
-
-    def replacement(
-        self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder
-    ) -> PlaceOrder:
-        options = old.options if isinstance(old.options, MarginOptions) else NO_OPTIONS
-        order = self.orders.by_id.get(old.id)
-        if options.leverage is not None or options.margin is None:
-            options = replace(options, margin=None)
-        else:
-            size = old.amount if order is None else margin_order(order).size
-            options = replace(options, margin=divide_up(options.margin * command.amount, size or 1))
-        if old.status != "untriggered" and options.kind not in ("limit", "close") and order:
-            # The trigger has fired, and stays fired.
-            kind = "close" if margin_order(order).reduce_only else "limit"
-            options = replace(options, kind=kind, trigger_price=0)
-        return replacing(old, command, options)
-
-    def token_of(self, slot: Slot) -> str:
-        return self.clearing.spec.collateral
-
-    def slot_of(self, token: str, subaccount: int) -> Slot | None:
-        return Slot(subaccount) if token == self.clearing.spec.collateral else None
-
-    def subaccount_of(self, slot: Slot) -> int:
-        return slot
-
-    def check_withdrawal(self, slot: Slot) -> Refusal | None:
-        return None if self.clearing.is_fresh() else Refusal(Code.STALE_INDEX)
-
-    def deposited(self, account: bytes, slot: Slot) -> None:
-        if (account, slot) not in self.subaccounts:
-            self.subaccounts.add((account, slot))
-            self.context.events.append(SubaccountOpened(account, slot))
-
-
-_FAULTS = (
-    Code.LIQUIDATED,
-    Code.INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE,
-    Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE,
-    Code.OPEN_INTEREST_CAP,
-)
-"""Met at the first fill, these reject an order instead of cancelling its remainder."""
-
-
-def margin_order(order: Order) -> MarginOrder:
-    if not isinstance(order, MarginOrder):
-        raise BrokenInvariant("a perpetual holds only margin orders")
-    return order
+        return order.check_initial_margin(price, index, self.clearing.spec.initial_margin)

@@ -2,7 +2,7 @@
 
 from tidebook.actors.perpetual.clearing import Failure
 from tidebook.actors.perpetual.margin import MarginOrder
-from tidebook.actors.perpetual.matching import MarginEngine
+from tidebook.actors.perpetual.margin_book import MarginBook
 from tidebook.actors.perpetual.signed_orders import Offer, SignedOrders
 from tidebook.actors.perpetual.triggers import has_trigger
 from tidebook.actors.states import Slot
@@ -23,7 +23,7 @@ from tidebook.messages.signed_orders import (
 class OffBook:
     """Each method runs inside the request's transaction, so a `Refusal` undoes all of it."""
 
-    def __init__(self, engine: MarginEngine, signed: SignedOrders) -> None:
+    def __init__(self, engine: MarginBook, signed: SignedOrders) -> None:
         self._engine = engine
         self._clearing = engine.clearing
         self._signed = signed
@@ -31,6 +31,8 @@ class OffBook:
     def fill(self, request: Request, command: FillOrders) -> Fills | Refusal:
         trades = []
         for fill in command.fills:
+            if not self._engine.budget.left():
+                return Refusal(Code.FILL_CAP)
             offer = self._signed.offer(fill.order)
             if offer.order is None or not offer.fillable:
                 return offer.refusal()
@@ -66,7 +68,7 @@ class OffBook:
         failure: Failure | None = None
         fresh = self._clearing.is_fresh()
         for signed in command.orders:
-            if self._clearing.most_fillable(taker) == 0:
+            if self._clearing.most_fillable(taker) == 0 or not self._engine.budget.left():
                 break
             offer = self._signed.offer(signed)
             if offer.order is not None and not fresh:
@@ -81,7 +83,7 @@ class OffBook:
         if failure is not None and not trades:
             return Refusal(failure.code)
         if command.all_or_nothing and taker.remaining:
-            return Refusal(Code.FOK_NOT_FILLED)
+            return self._engine.refuse_unfilled()
         return Fills(trades)
 
     def match(self, command: MatchOrders) -> Fills | Refusal:
@@ -98,6 +100,8 @@ class OffBook:
         return Fills(trades)
 
     def _match_pair(self, signed_left: SignedOrder, right: Offer) -> Traded | Refusal:
+        if not self._engine.budget.left():
+            return Refusal(Code.FILL_CAP)
         left = self._signed.offer(signed_left)
         if left.order is None or not left.fillable:
             return left.refusal()
@@ -113,7 +117,7 @@ class OffBook:
         self._signed.record_fill(left, maker, trade.id)
         self._signed.record_fill(right, taker, trade.id)
         self._engine.context.events.append(OrdersMatched(left.hash, right.hash, contracts))
-        self._engine.cancel_stranded()
+        self._engine.follow_positions()
         return trade
 
     def _most_without_index(self, maker: MarginOrder) -> int:
@@ -128,11 +132,12 @@ class OffBook:
         self, request: Request, side: Side, amount: int, options: MarginOptions
     ) -> MarginOrder | Refusal:
         engine = self._engine
-        if amount == 0 or amount % engine.rules.lot:
-            return Refusal(Code.AMOUNT_PRECISION)
         funds = engine.ledger.balance(request.account, Slot(options.subaccount))
         terms = PlaceOrder(side, "market", amount)
-        return MarginOrder(0, terms, options, funds, request.nonce, engine.context.now_ms)
+        taker = MarginOrder(0, terms, options, funds, request.nonce, engine.context.now_ms)
+        if amount == 0 or (amount % engine.rules.lot and not engine.closes_position(taker, amount)):
+            return Refusal(Code.AMOUNT_PRECISION)
+        return taker
 
     def _take(self, offer: Offer, maker: MarginOrder, taker: MarginOrder) -> Traded | Failure:
         clearing, rate = self._clearing, self._engine.rules.taker_fee
@@ -140,5 +145,5 @@ class OffBook:
         trade = clearing.trade(maker, taker, contracts, maker.price, rate, "signed", True)
         if isinstance(trade, Traded):
             self._signed.record_fill(offer, maker, trade.id)
-            self._engine.cancel_stranded()
+            self._engine.follow_positions()
         return trade

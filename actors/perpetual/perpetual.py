@@ -7,43 +7,55 @@ from msgspec.structs import replace
 from tidebook.actors.actor import DONE
 from tidebook.actors.book.order import Order
 from tidebook.actors.context import Context
+from tidebook.actors.market.backlog import Task
 from tidebook.actors.market.engine import terms_of
 from tidebook.actors.market.market import EMPTY_MARKET, Market, amended
 from tidebook.actors.native import NativeRequest
 from tidebook.actors.oracle import first_stale_at_ms
-from tidebook.actors.perpetual import funding
+from tidebook.actors.perpetual import collateral, funding
+from tidebook.actors.perpetual.clawback import cover_deficits
+from tidebook.actors.perpetual.close_out import ForcedTrades
+from tidebook.actors.perpetual.epochs import Epochs
+from tidebook.actors.perpetual.firing import Firing
+from tidebook.actors.perpetual.index_inbox import IndexInbox
 from tidebook.actors.perpetual.liquidation import Liquidations
-from tidebook.actors.perpetual.margin import MarginOrder
-from tidebook.actors.perpetual.matching import NO_OPTIONS, MarginEngine, margin_order
+from tidebook.actors.perpetual.margin import NO_OPTIONS, MarginOrder, margin_order
+from tidebook.actors.perpetual.matching import MarginEngine
 from tidebook.actors.perpetual.off_book import OffBook
-from tidebook.actors.perpetual.position import Position
+from tidebook.actors.perpetual.settlement import settle
 from tidebook.actors.perpetual.signed_orders import SignedOrders
-from tidebook.actors.states import Followup, FundingState, MarginOrderState, PerpetualState, Slot
+from tidebook.actors.states import (
+    Followup,
+    FundEntry,
+    FundingState,
+    PerpetualState,
+    Slot,
+    TakeNewestIndex,
+)
 from tidebook.actors.timers import FUNDING, SIGNED_ORDER_EXPIRY, Timer
 from tidebook.messages.catalog import Query, Reply
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import Request
-from tidebook.messages.letters import Instruction, StartMarket
-from tidebook.messages.markets import MarketOpened, PerpetualSpec
+from tidebook.messages.factory import RegistryChange, SignerSet
+from tidebook.messages.letters import Delist, Instruction, Letter, StartMarket
+from tidebook.messages.markets import MarketInfo, MarketOpened, PerpetualSpec
 from tidebook.messages.oracle import IndexSet
 from tidebook.messages.orders import MarginOptions, OrderChanged
 from tidebook.messages.outcomes import Done, Refusal
 from tidebook.messages.perpetuals import (
     AddMargin,
-    AuctionPoolCollected,
     CollectAuctionPool,
     ConfigurePerpetual,
-    FundingSettled,
     FundInsurance,
     GetPerpetual,
     GetPositions,
     IndexChanged,
-    InsuranceFunded,
     PerpetualConfigured,
     PerpetualInfo,
     PositionPage,
     RemoveMargin,
 )
+from tidebook.messages.risk import RiskSettings
 from tidebook.messages.signed_orders import (
     CancelSignedOrder,
     FillOrders,
@@ -54,7 +66,7 @@ from tidebook.messages.signed_orders import (
     SweepOrders,
     Vaporize,
 )
-from tidebook.messages.units import MILLION
+from tidebook.messages.specs import problem_with_risk
 
 
 class Perpetual(Market):
@@ -77,20 +89,27 @@ class Perpetual(Market):
         )
 
     def __init__(self, context: Context, state: PerpetualState) -> None:
-        margin_engine = MarginEngine(context, state)
+        margin_engine = self.make_engine(context, state)
         super().__init__(margin_engine)
         self.margin_engine = margin_engine
         self.clearing = margin_engine.clearing
-        self.signed = SignedOrders(margin_engine, state.signed)
+        self.signed = self.make_signed_orders(state)
         self.off_book = OffBook(margin_engine, self.signed)
-        self.liquidations = Liquidations(margin_engine, self.signed)
-        self.funding_due_ms = 0
-        self._schedule_funding(state.funding_due_ms)
+        self.liquidations = self.make_liquidations()
+        self.inbox = IndexInbox(context, state.inbox)
+        self.firing = Firing(margin_engine, self.processor.custody, self.inbox.wait_for_entry)
+        self.epochs = Epochs(margin_engine, state.funding_due_ms)
+        self._unrestored = {stored.order_id: stored for stored in state.margin_orders}
         self.restore(state.market)
-        for stored in state.margin_orders:
-            order = margin_order(margin_engine.orders.by_id[stored.order_id])
-            order.size, order.fee_cap, order.stp = stored.size, stored.fee_cap, stored.stp
-            margin_engine.track(order, order.level is None)
+
+    def make_engine(self, context: Context, state: PerpetualState) -> MarginEngine:
+        return MarginEngine(context, state)
+
+    def make_signed_orders(self, state: PerpetualState) -> SignedOrders:
+        return SignedOrders(self.margin_engine, state)
+
+    def make_liquidations(self) -> Liquidations:
+        return Liquidations(ForcedTrades(self.margin_engine, self.signed))
 
     def spec(self) -> PerpetualSpec:
         return replace(self.clearing.spec, rules=self.margin_engine.rules.record)
@@ -99,7 +118,7 @@ class Perpetual(Market):
 
     def execute(self, request_id: bytes, request: Request) -> Reply | None:
         reply = super().execute(request_id, request)
-        self._watch_epoch()
+        self.epochs.watch(self.context.now_ms)
         return reply
 
     def execute_own(self, request_id: bytes, request: Request) -> Reply | None:
@@ -115,15 +134,20 @@ class Perpetual(Market):
         if isinstance(command, ConfigurePerpetual):
             return registry.check_role(request, "admin") or self._configure_perpetual(command)
         if isinstance(command, CollectAuctionPool):
-            return registry.check_role(request, "admin") or self._collect(request.account)
+            refusal = registry.check_role(request, "admin")
+            return refusal or collateral.collect_auction_pool(self.margin_engine, request.account)
         return self.unsupported(command)
 
     def execute_in_transaction(self, request: Request) -> Reply:
-        command, registry = request.command, self.context.registry
+        command, registry, engine = request.command, self.context.registry, self.margin_engine
+        account = request.account
         if isinstance(command, FundInsurance):
-            return registry.check_owner(request) or self._insure(request.account, command.amount)
+            refusal = registry.check_owner(request)
+            return refusal or collateral.fund_insurance(engine, account, command.amount)
         if isinstance(command, AddMargin | RemoveMargin):
-            return registry.check_signer(request) or self._move_margin(request.account, command)
+            return registry.check_signer(request) or collateral.move_margin(
+                engine, account, command
+            )
         makes_orders = not isinstance(command, Liquidate | Vaporize)
         if refusal := self.processor.check(NativeRequest(request), makes_orders):
             return refusal
@@ -131,8 +155,8 @@ class Perpetual(Market):
         if not reduces and not self.clearing.is_fresh():
             return Refusal(Code.STALE_INDEX)
         if isinstance(command, Liquidate | Vaporize):
-            return self.liquidations.by_caller(request.account, command)
-        if self.margin_engine.rules.post_only:
+            return self.liquidations.by_caller(account, command)
+        if engine.rules.post_only and not engine.only_reduces(account, command):
             return Refusal(Code.POST_ONLY_MARKET)
         if isinstance(command, FillOrders):
             return self.off_book.fill(request, command)
@@ -142,117 +166,120 @@ class Perpetual(Market):
             return self.off_book.match(command)
         return self.unsupported(command)
 
-    def _move_margin(self, account: bytes, command: AddMargin | RemoveMargin) -> Reply:
-        clearing, ledger = self.clearing, self.margin_engine.ledger
-        position = clearing.position(account, command.subaccount)
-        if command.amount == 0:
-            return Refusal(Code.BAD_PARAMETER, "The amount must be positive.")
-        if position is None:
-            return Refusal(Code.NO_POSITION)
-        if position.bankrupt:
-            return Refusal(Code.LIQUIDATED)
-        change = command.amount
-        if isinstance(command, RemoveMargin):
-            change = -change
-            if code := self._check_removal(position.changed(margin=change)):
-                return Refusal(code)
-        funds = ledger.balance(account, Slot(command.subaccount))
-        ledger.assume_funds(funds, change)
-        ledger.change(funds, -change, 0)
-        return clearing.store(position.changed(margin=change))
-
-    def _check_removal(self, left: Position) -> Code | None:
-        """Margin leaves only while a liquidation could follow. Profit counts as zero."""
-        index, ratio = self.clearing.index, self.clearing.spec.initial_margin
-        if self.margin_engine.is_halted():
-            return Code.MARKET_PAUSED
-        if not self.clearing.is_fresh():
-            return Code.STALE_INDEX
-        if min(left.margin, left.equity(index)) * MILLION < left.contracts * index * ratio:
-            return Code.INSUFFICIENT_MARGIN_FOR_INDEX_PRICE
-        if left.margin * MILLION < left.cost * ratio:
-            return Code.INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE
-        return None
-
-    def _insure(self, account: bytes, amount: int) -> Reply:
-        if amount == 0:
-            return Refusal(Code.BAD_PARAMETER, "The amount must be positive.")
-        ledger = self.margin_engine.ledger
-        ledger.assume_funds(ledger.balance(account, Slot(0)), amount)
-        ledger.credit(account, Slot(0), -amount)
-        self.clearing.add_insurance(amount)
-        event = InsuranceFunded(account, amount)
-        self.context.events.append(event)
-        return event
-
-    def _collect(self, account: bytes) -> AuctionPoolCollected:
-        event = AuctionPoolCollected(account, self.clearing.auction_pool)
-        self.margin_engine.ledger.credit(account, Slot(0), event.amount)
-        self.clearing.auction_pool = 0
-        self.context.events.append(event)
-        return event
-
-    def _configure_perpetual(self, command: ConfigurePerpetual) -> PerpetualConfigured:
+    def _configure_perpetual(self, command: ConfigurePerpetual) -> PerpetualConfigured | Refusal:
+        risk = amended(self.clearing.risk.settings, command)
+        if problem := problem_with_risk(self.spec(), risk):
+            return Refusal(Code.BAD_PARAMETER, problem)
         self.clearing.spec = amended(self.clearing.spec, command)
-        event = PerpetualConfigured(self.spec())
+        self._set_risk(risk)
+        event = PerpetualConfigured(self.spec(), risk)
         self.context.events.append(event)
         self.resumed()
         return event
 
-    # The index and time.
-
-    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal:
+    def _set_risk(self, risk: RiskSettings) -> None:
         clearing = self.clearing
+        if risk.risk_model != clearing.risk.settings.risk_model:
+            clearing.funding = funding.begun_anew(clearing.funding, self.context.now_ms)
+        clearing.set_risk(risk)
+
+    def canceled_all(self, account: bytes) -> None:
+        self.signed.generations.end_orders_of(account)
+
+    # Letters and timers.
+
+    def deliver(self, letter: Letter, wall_ms: int, faulty: bool = False) -> None:
+        super().deliver(letter, wall_ms, faulty)
+        self.epochs.watch(self.context.now_ms)
+
+    def apply_instruction(self, source: str, instruction: Instruction) -> Done | Refusal | None:
+        if isinstance(instruction, IndexSet):
+            self.inbox.receive(instruction)
+            self.backlog.run(self._take_index())
+            return None
         if isinstance(instruction, StartMarket):
-            self.context.events.append(MarketOpened(instruction.spec))
-        elif isinstance(instruction, IndexSet):
-            clearing.index = clearing.spec.contract_price_rounded_down(instruction.price)
-            clearing.stale_at_ms = instruction.stale_at_ms
-            self.context.events.append(IndexChanged(clearing.index, clearing.stale_at_ms))
-            self.resumed()
-        else:
+            self._set_risk(instruction.risk)
+            self.context.events.append(MarketOpened(instruction.spec, instruction.risk))
+            return DONE
+        if not isinstance(instruction, Delist):
             return self.unsupported(instruction)
+        if not self.engine.is_halted():
+            return Refusal(Code.MARKET_NOT_PAUSED)
+        self.engine.listed = False
+        self.backlog.run(settle(ForcedTrades(self.margin_engine, self.signed)))
         return DONE
 
-    def resumed(self) -> None:
-        self.liquidations.settle_losses()
-        self.context.undo.finish()
-        self._watch_epoch()
+    def registry_changed(self, change: RegistryChange) -> None:
+        if isinstance(change, SignerSet):
+            self.signer_changed(change)
+        super().registry_changed(change)
+
+    def signer_changed(self, change: SignerSet) -> None:
+        self.signed.generations.signer_changed(change)
 
     def follow_up(self, followup: Followup, refusal: Refusal | None, faulty: bool) -> None:
-        super().follow_up(followup, refusal, faulty)
-        self._watch_epoch()
+        if isinstance(followup, FundEntry):
+            self.firing.deposit_ended(followup, refusal)
+            self.backlog.run(self._retry_entry(followup.order_id, faulty))
+        elif isinstance(followup, TakeNewestIndex):
+            self.inbox.checked()
+            self.backlog.run(self._take_index(faulty))
+        else:
+            super().follow_up(followup, refusal, faulty)
 
-    def fire(self, timer: Timer) -> None:
-        _, kind, subject = timer
+    def restarted(self) -> None:
+        self.inbox.was_down = True
+
+    def resumed(self) -> None:
+        self.backlog.run_before_requests(self.update())
+
+    def fire(self, timer: Timer) -> Task:
+        due_ms, kind, subject = timer
         if kind == SIGNED_ORDER_EXPIRY and isinstance(subject, bytes):
             self.signed.forget(subject)
-        elif kind == FUNDING:
-            self._end_epoch()
-        else:
-            super().fire(timer)
+        elif kind != FUNDING:
+            yield from super().fire(timer)
+        elif self.epochs.end():
+            yield from self.update()
+            self.epochs.watch(due_ms)
 
-    def _end_epoch(self) -> None:
-        clearing, now_ms = self.clearing, self.context.now_ms
-        interval_s = clearing.spec.funding_interval_s
-        paid = clearing.funding = funding.after_epoch(clearing.funding, interval_s, clearing.index)
-        self.funding_due_ms = 0
-        self.context.events.append(
-            FundingSettled(now_ms, paid.last, paid.cumulative, clearing.index)
-        )
-        self.resumed()
+    # Updates.
 
-    def _watch_epoch(self) -> None:
-        """An epoch's end needs a timer only if it has trades, or follows one that paid."""
-        epoch = self.clearing.funding
-        if not self.funding_due_ms and (epoch.contracts or epoch.last):
-            interval_s = self.clearing.spec.funding_interval_s
-            self._schedule_funding(funding.epoch_end_ms(self.context.now_ms, interval_s))
+    def update(self) -> Task:
+        """Losses are shared before anyone trades, and a stop gets its turn before a liquidation."""
+        if self.engine.is_halted():
+            return
+        yield from cover_deficits(self.margin_engine)
+        yield from self.liquidations.cancel_orders_of_bankrupts()
+        yield from self.firing.fire_exits()
+        yield from self.liquidations.close_all_due()
+        yield from self.firing.fire_entries()
 
-    def _schedule_funding(self, due_ms: int) -> None:
-        self.funding_due_ms = due_ms
-        if due_ms:
-            self.context.timers.set((due_ms, FUNDING, 0))
+    def _take_index(self, faulty: bool = False) -> Task:
+        update = self.inbox.take()
+        if update is None:
+            return
+        if not faulty and self.engine.listed and self._set_index(update):
+            yield from self.update()
+        self.inbox.reply()
+
+    def _set_index(self, update: IndexSet) -> bool:
+        """False if the price is held, which leaves the old index stale."""
+        clearing, was_fresh = self.clearing, self.clearing.is_fresh()
+        price = clearing.spec.contract_price_rounded_down(update.price)
+        is_held = self.inbox.holds(update, price, clearing.index, clearing.risk)
+        clearing.index = clearing.index if is_held else price
+        clearing.stale_at_ms = 0 if is_held else update.stale_at_ms
+        self.context.events.append(IndexChanged(clearing.index, clearing.stale_at_ms))
+        self.epochs.sample(was_fresh)
+        return not is_held
+
+    def _retry_entry(self, order_id: int, faulty: bool) -> Task:
+        self.inbox.entry_funded(order_id)
+        if not faulty:
+            self.firing.try_entry(order_id)
+        self.inbox.reply()
+        yield
 
     # Reading.
 
@@ -272,7 +299,6 @@ class Perpetual(Market):
             )
         if not isinstance(query, GetPerpetual):
             return super().answer(query, now_ms)
-        interval_s = clearing.spec.funding_interval_s
         return PerpetualInfo(
             clearing.index,
             clearing.is_fresh(),
@@ -281,9 +307,14 @@ class Perpetual(Market):
             clearing.auction_pool,
             clearing.funding.cumulative,
             clearing.funding.last,
-            funding.after_epoch(clearing.funding, interval_s, clearing.index).last,
-            funding.epoch_end_ms(now_ms, interval_s),
+            self.epochs.predicted(now_ms),
+            funding.epoch_end_ms(now_ms, clearing.spec.funding_interval_s),
+            self.inbox.held_index,
         )
+
+    def info(self, now_ms: int) -> MarketInfo:
+        risk, generation = self.clearing.risk.settings, self.signed.generations.present
+        return replace(super().info(now_ms), risk=risk, generation=generation)
 
     def makes_participant(self, account: bytes) -> bool:
         return bool(self.clearing.positions.of(account)) or super().makes_participant(account)
@@ -306,7 +337,7 @@ class Perpetual(Market):
         ]
         if imbalance := sum(p.sign * p.contracts for p in positions):
             faults.append(f"longs exceed shorts by {imbalance} contracts")
-        if any(p.equity(clearing.index) < 0 for p in positions):
+        if not self.engine.is_halted() and any(p.equity(clearing.index) < 0 for p in positions):
             faults.append("a position's deficit is not covered")
         if clearing.insurance < 0 or clearing.auction_pool < 0:
             faults.append("insurance or the auction pool is negative")
@@ -317,23 +348,29 @@ class Perpetual(Market):
     def restore_order(self, report: OrderChanged, nonce: int) -> Order:
         options = report.options if isinstance(report.options, MarginOptions) else NO_OPTIONS
         funds = self.margin_engine.ledger.balance(report.account, Slot(options.subaccount))
-        return MarginOrder(report.id, terms_of(report), options, funds, nonce, report.created_at_ms)
+        order = MarginOrder(
+            report.id, terms_of(report), options, funds, nonce, report.created_at_ms
+        )
+        order.restore(self._unrestored.pop(report.id))
+        return order
 
     def body(self) -> PerpetualState:
         clearing, by_id = self.clearing, self.margin_engine.orders.by_id
-        orders = [margin_order(by_id[order_id]) for order_id in sorted(by_id)]
         return PerpetualState(
             self.spec(),
             self.market_state(),
-            [MarginOrderState(order.id, order.size, order.fee_cap, order.stp) for order in orders],
+            [margin_order(by_id[order_id]).state() for order_id in sorted(by_id)],
             clearing.index,
             clearing.stale_at_ms,
             clearing.insurance,
             clearing.auction_pool,
             clearing.funding,
-            self.funding_due_ms,
+            self.epochs.due_ms,
             clearing.positions.next_id,
             [position.state() for position in clearing.positions.by_id.values()],
             sorted(self.margin_engine.subaccounts),
             [(digest, self.signed.progress[digest]) for digest in sorted(self.signed.progress)],
+            clearing.risk.settings,
+            self.inbox.state(),
+            self.signed.generations.state(),
         )

@@ -3,12 +3,13 @@
 from msgspec.structs import replace
 
 from tidebook.actors.book.order import Balance
+from tidebook.actors.perpetual.generations import Generations
 from tidebook.actors.perpetual.margin import CLOSING_KINDS, MarginOrder
-from tidebook.actors.perpetual.matching import MarginEngine
+from tidebook.actors.perpetual.margin_book import MarginBook
+from tidebook.actors.perpetual.reducing import terms_in
 from tidebook.actors.perpetual.triggers import is_triggered, trigger_is_valid
-from tidebook.actors.states import SignedProgress, Slot
+from tidebook.actors.states import PerpetualState, SignedProgress, Slot
 from tidebook.actors.timers import SIGNED_ORDER_EXPIRY
-from tidebook.messages.codec import Decoder, Malformed
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import order_hash
 from tidebook.messages.orders import MarginOptions, PlaceOrder
@@ -24,7 +25,7 @@ from tidebook.messages.signed_orders import (
 )
 from tidebook.messages.units import MILLION
 
-_TERMS = Decoder[OrderTerms](OrderTerms)
+_NOT_ON_OFFER = ("CANCELLED", "FULLY_FILLED", "EXPIRED", "INVALID_TRIGGER_PRICE", "UNTRIGGERED")
 
 
 class Offer:
@@ -36,6 +37,8 @@ class Offer:
         self.filled = filled
         self.order: MarginOrder | None = None
         self.status: SignedStatus = "INVALID"
+        self.code = Code.ORDER_NOT_FILLABLE
+        """For a request that needs it to fill."""
         self.fillable = 0
         self.position_id = 0
         """The position that a reduce-only order closes."""
@@ -44,16 +47,17 @@ class Offer:
         return OrderState(self.hash, self.status, self.filled, self.fillable, self.valid_signature)
 
     def refusal(self) -> Refusal:
-        return Refusal(Code.ORDER_NOT_FILLABLE, f"The order {self.hash.hex()} is {self.status}.")
+        return Refusal(self.code, f"The order {self.hash.hex()} is {self.status}.")
 
 
 class SignedOrders:
-    def __init__(self, engine: MarginEngine, stored: list[tuple[bytes, SignedProgress]]) -> None:
+    def __init__(self, engine: MarginBook, state: PerpetualState) -> None:
         self._engine = engine
         self._context = engine.context
         self._clearing = engine.clearing
         self.progress: dict[bytes, SignedProgress] = {}
-        for digest, progress in stored:
+        self.generations = Generations(state.generations)
+        for digest, progress in state.signed:
             self._remember(digest, progress)
 
     def inspect(self, signed: SignedOrder, index: int, now_ms: int) -> Offer:
@@ -63,7 +67,13 @@ class SignedOrders:
         offer = Offer(digest, terms is not None, progress.filled)
         if terms is None or not self._is_valid(terms):
             return offer
-        order = offer.order = self._order_from(terms, progress, index)
+        order = self._order_from(terms, progress, index)
+        if not self._has_valid_size(terms) and not self.needs_no_valid_size(order):
+            return offer
+        if self.expires_too_late(order, now_ms):
+            offer.code = Code.BAD_EXPIRY
+            return offer
+        offer.order = order
         outlived = False
         if order.reduce_only:
             position = self._clearing.opposite_position(order)
@@ -71,7 +81,12 @@ class SignedOrders:
             tied_to = terms.position_id or progress.position_id
             outlived = order.remaining > 0 and tied_to not in (0, offer.position_id)
         floor = self._context.registry.nonce_floor(terms.account)
-        if progress.canceled or outlived or terms.nonce < floor:
+        if (
+            progress.canceled
+            or outlived
+            or terms.nonce < floor
+            or self.generations.has_ended(terms)
+        ):
             offer.status = "CANCELLED"
         elif order.remaining == 0:
             offer.status = "FULLY_FILLED"
@@ -79,7 +94,18 @@ class SignedOrders:
             offer.status = "EXPIRED"
         else:
             offer.status, offer.fillable = self._assess(order, index)
+        band = self._clearing.risk.band(order.buys, index)
+        if offer.status not in _NOT_ON_OFFER and order.sign * (order.price - band) > 0:
+            offer.status, offer.fillable, offer.code = "INVALID", 0, Code.PRICE_BAND
         return offer
+
+    def needs_no_valid_size(self, order: MarginOrder) -> bool:
+        """One that has filled whole may have been such a close."""
+        return order.remaining == 0 or self._engine.closes_position(order, order.remaining)
+
+    def expires_too_late(self, order: MarginOrder, now_ms: int) -> bool:
+        """Its first fill settles the question, as placing does for an order on the book."""
+        return not order.filled and order.expires_at_ms - now_ms > self._engine.rules.max_expiry_ms
 
     def offer(self, signed: SignedOrder) -> Offer:
         """As `inspect`, with the order ready to trade on the maker's real funds."""
@@ -102,10 +128,8 @@ class SignedOrders:
 
     def cancel(self, account: bytes, signed: SignedOrder) -> SignedOrderCanceled | Refusal:
         """Needs no valid signature: an order whose key is revoked could be bound again."""
-        try:
-            terms = _TERMS.decode(signed.terms)
-        except Malformed as error:
-            return Refusal(Code.MALFORMED, str(error))
+        if (terms := terms_in(signed)) is None:
+            return Refusal(Code.MALFORMED, "The order's terms cannot be read.")
         if terms.account != account:
             return Refusal(Code.NOT_ORDER_OWNER)
         digest = self._hash(signed)
@@ -122,9 +146,7 @@ class SignedOrders:
 
     def remembered_until(self, account: bytes, signed: SignedOrder) -> int | None:
         """None if the account's cancel of this order would take no more memory."""
-        try:
-            terms = _TERMS.decode(signed.terms)
-        except Malformed:
+        if (terms := terms_in(signed)) is None:
             return None
         is_new = terms.account == account and self._hash(signed) not in self.progress
         return terms.expires_at_ms if is_new else None
@@ -147,9 +169,7 @@ class SignedOrders:
 
     def _open(self, signed: SignedOrder) -> tuple[bytes, OrderTerms | None]:
         digest = self._hash(signed)
-        try:
-            terms = _TERMS.decode(signed.terms)
-        except Malformed:
+        if (terms := terms_in(signed)) is None:
             return digest, None
         valid = self._context.registry.may_sign(terms.account, terms.signer) and verify(
             terms.signer or terms.account, digest, signed.signature
@@ -157,14 +177,16 @@ class SignedOrders:
         return digest, terms if valid else None
 
     def _is_valid(self, terms: OrderTerms) -> bool:
-        rules = self._engine.rules
-        if terms.amount == 0 or terms.amount % rules.lot or terms.price % rules.tick:
+        if terms.amount == 0 or terms.price % self._engine.rules.tick:
             return False
         if terms.position_id and terms.kind not in CLOSING_KINDS:
             return False
-        if terms.price == 0:
-            return terms.kind in ("stop_loss", "take_profit")
-        return self._engine.check_cost(terms.amount * terms.price) is None
+        return terms.price > 0 or terms.kind in ("stop_loss", "take_profit")
+
+    def _has_valid_size(self, terms: OrderTerms) -> bool:
+        if terms.amount % self._engine.rules.lot:
+            return False
+        return terms.price == 0 or self._engine.check_cost(terms.amount * terms.price) is None
 
     def _order_from(self, terms: OrderTerms, progress: SignedProgress, index: int) -> MarginOrder:
         options = MarginOptions(
@@ -178,14 +200,14 @@ class SignedOrders:
         held = self._engine.ledger.balances_of(terms.account).get(Slot(terms.subaccount))
         funds = held or Balance(terms.account, Slot(terms.subaccount))
         order = MarginOrder(0, place, options, funds, terms.nonce, self._context.now_ms)
-        order.expires_at_ms = terms.expires_at_ms
+        order.expires_at_ms, order.fee_cap = terms.expires_at_ms, self._engine.fee_ceiling
         order.filled, order.fee_millionths = progress.filled, progress.fee_millionths
         order.remaining -= progress.filled
         return order
 
     def _assess(self, order: MarginOrder, index: int) -> tuple[SignedStatus, int]:
         """The status of an order that is still live, and how much of it can fill."""
-        clearing, rate = self._clearing, self._engine.rules.maker_fee
+        clearing, rate = self._clearing, min(self._engine.rules.maker_fee, order.fee_cap)
         position = clearing.opposite_position(order)
         if order.reduce_only and position is None:
             return "INVALID", 0

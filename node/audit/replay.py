@@ -79,6 +79,7 @@ class JournalReplay:
             (chained_to, snapshot.wall_ms) == (machine.hash, machine.wall_ms)
             and _remembered(snapshot.requests) == _remembered(machine.requests.state())
             and machine.actor is not None
+            and not machine.has_backlog()
             and state == machine.actor.state()
         )
 

@@ -199,9 +199,9 @@ class ActorHost(pykka.ThreadingActor):
                 probes.append(task)
             else:
                 work.append(task)
-        clock_ms, recoveries = _time_for(work), runner.recoveries
+        clock_ms, before = _time_for(work), (runner.recoveries, runner.machine.rules_version)
         report = self._report_of(runner, runner.step(work, clock_ms))
-        if runner.recoveries > recoveries:
+        if (runner.recoveries, runner.machine.rules_version) != before:
             free_discarded_state()
         actor = runner.machine.actor
         for probe in probes:

@@ -31,7 +31,7 @@ from tidebook.node.journal.interface import (
     JournalUnavailable,
     damaged,
 )
-from tidebook.node.journal.records import Delivered, Submitted, record_at
+from tidebook.node.journal.records import RULES_VERSION, Delivered, Submitted, record_at
 
 log = logging.getLogger(__name__)
 
@@ -90,6 +90,7 @@ class Runner:
         self._spent = False
         # Until this writer has a record of its own, even an empty one, it cannot know the head.
         self._must_fence = journal.may_land_late and self.machine.actor is not None
+        self._restarted = self.machine.actor is not None
         self._tickets: dict[bytes, list[int]] = {}
         self._turned_away: dict[bytes, bytes] = {}
         self._read_back: tuple[int, dict[bytes, bytes]] = (0, {})
@@ -117,7 +118,8 @@ class Runner:
                 self._accept(item, received, inputs)
             else:
                 self._acknowledged(item, clock_ms)
-        if inputs or self._must_fence or self.has_timer_due(clock_ms):
+        must_migrate = self.machine.rules_version < RULES_VERSION
+        if inputs or self._must_fence or must_migrate or self.has_timer_due(clock_ms):
             inputs += [(ack, None) for ack in self.retransmitter.take_unrecorded()]
             self._commit(clock_ms, inputs, released)
         else:
@@ -166,7 +168,7 @@ class Runner:
                 log.warning("No snapshot of %s: %s", self.address, error)
 
     def snapshot(self) -> None:
-        if self.machine.bytes_since_snapshot and not self._spent:
+        if self.machine.bytes_since_snapshot and not (self._spent or self.machine.has_backlog()):
             self.journal.save_snapshot(self.machine.position, self.machine.snapshot())
 
     def _set_lead(self, clock_ms: int) -> int:
@@ -263,7 +265,7 @@ class Runner:
             raise JournalDamaged("ACTOR_FAULT", message)
         commit = applied.commit
         self.journal.append(commit.position, applied.record)
-        self._must_fence = False
+        self._must_fence = self._restarted = False
         for request_id, reply in commit.answers:
             for ticket in self._tickets.pop(request_id, ()):
                 released.answers.append((ticket, reply))
@@ -277,7 +279,7 @@ class Runner:
         """After an exception the state cannot be trusted, so it comes from the journal again."""
         position = self.machine.position
         try:
-            return self.machine.apply(wall_ms, inputs, self._set_lead(wall_ms))
+            return self.machine.apply(wall_ms, inputs, self._set_lead(wall_ms), self._restarted)
         except Exception:
             log.exception("%s raised, and recovers from its journal", self.address)
         self.machine = StateMachine.recover(self.address, self.journal)

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from typing import Final, NamedTuple, TypeAlias
 
 from tidebook.actors.actor import FAULT, Actor, Output
-from tidebook.actors.kinds import ACTOR_STATE
+from tidebook.actors.invariants import require
+from tidebook.actors.kinds import ACTOR_STATE, KINDS, Kind
+from tidebook.actors.rules_1 import kinds as rules_1
+from tidebook.actors.rules_1.migration import migrate
 from tidebook.actors.spawn import restore, spawn
 from tidebook.messages.catalog import EVENTS, REPLY, Reply
 from tidebook.messages.codec import Malformed, encode
@@ -42,6 +45,8 @@ class StateMachine:
     def __init__(self, address: str) -> None:
         self.address = address
         self.actor: Actor | None = None
+        self.rules_version = records.RULES_VERSION
+        """Those of the last record, which `actor` follows."""
         self.requests = ReplayGuard()
         self.position = 0
         self.hash = records.NO_HASH
@@ -61,9 +66,12 @@ class StateMachine:
             pass
         return machine
 
-    def apply(self, wall_ms: int, inputs: Inputs, lead_ms: int = 0) -> Applied:
+    def apply(
+        self, wall_ms: int, inputs: Inputs, lead_ms: int = 0, restarted: bool = False
+    ) -> Applied:
         """Make the next record. The state is ahead of the journal until that is appended."""
-        output, actor = self._run(wall_ms, lead_ms, inputs)
+        self._follow(records.RULES_VERSION)
+        output, actor = self._run(wall_ms, lead_ms, restarted, inputs)
         commit = Commit(
             records.RULES_VERSION,
             self.position,
@@ -75,6 +83,7 @@ class StateMachine:
             encode(output.events),
             [(request_id, encode(reply)) for request_id, reply in output.replies],
             lead_ms,
+            restarted,
         )
         record = records.encode_hashed(self.hash, commit)
         self._chain(record)
@@ -89,6 +98,10 @@ class StateMachine:
         if self.position < head:
             raise damaged(self.address, f"the records after {self.position} cannot be read")
 
+    def has_backlog(self) -> bool:
+        """While it has, no snapshot can be taken."""
+        return self.actor is not None and self.actor.has_backlog()
+
     def snapshot(self) -> bytes:
         actor = b"" if self.actor is None else encode(self.actor.state())
         state = Snapshot(self.position, self.wall_ms, actor, self.requests.state())
@@ -96,9 +109,20 @@ class StateMachine:
         self.bytes_since_snapshot, self.snapshot_bytes = 0, len(hashed)
         return hashed
 
-    def _run(self, wall_ms: int, lead_ms: int, inputs: Inputs) -> tuple[Output, Actor]:
+    def _follow(self, rules_version: int) -> None:
+        """The first record of newer rules migrates the state. Its events begin with any of that."""
+        if self.actor is not None and rules_version != self.rules_version:
+            require(rules_version > self.rules_version, "the rules never go back")
+            self.actor = migrate(self.actor)
+        self.rules_version = rules_version
+
+    def _run(
+        self, wall_ms: int, lead_ms: int, restarted: bool, inputs: Inputs
+    ) -> tuple[Output, Actor]:
         actor = self.actor or self._start(inputs[0][0], wall_ms)
         self.wall_ms, actor.context.lead_ms = wall_ms, lead_ms
+        if restarted:
+            actor.restarted()
         actor.advance(wall_ms)
         for stored, opened in inputs:
             if isinstance(stored, Submitted):
@@ -120,7 +144,8 @@ class StateMachine:
         return output, actor
 
     def _start(self, first: Input, wall_ms: int) -> Actor:
-        self.actor = spawn(letter_in(first), wall_ms) if isinstance(first, Delivered) else None
+        if isinstance(first, Delivered):
+            self.actor = spawn(letter_in(first), wall_ms, _kinds_under(self.rules_version))
         if self.actor is None:
             raise damaged(self.address, "its first record does not start an actor")
         return self.actor
@@ -136,7 +161,8 @@ class StateMachine:
             raise damaged(self.address, f"record {position} does not follow the one before it")
         try:
             inputs: Inputs = [(stored, None) for stored in commit.inputs]
-            output, actor = self._run(commit.wall_ms, commit.lead_ms, inputs)
+            self._follow(commit.rules_version)
+            output, actor = self._run(commit.wall_ms, commit.lead_ms, commit.restarted, inputs)
             difference = _difference(commit, output, actor)
         except Exception as error:
             raise self._mismatch(position, f"raises {error!r}") from error
@@ -161,13 +187,15 @@ class StateMachine:
         if opened is None:
             return False
         hashed, snapshot = opened
-        if records.record_at(self.address, journal, snapshot.position)[0].hash != hashed.previous:
+        last, commit = records.record_at(self.address, journal, snapshot.position)
+        if last.hash != hashed.previous:
             raise damaged(self.address, f"its snapshot at {snapshot.position} is of other records")
         try:
             state = ACTOR_STATE.decode(snapshot.actor)
         except Malformed:
             return False
-        self.actor = restore(state)
+        self.rules_version = commit.rules_version
+        self.actor = restore(state, _kinds_under(commit.rules_version))
         self.requests = ReplayGuard(snapshot.requests)
         self.position, self.hash, self.wall_ms = (
             snapshot.position,
@@ -176,6 +204,10 @@ class StateMachine:
         )
         self.snapshot_bytes = len(stored)
         return True
+
+
+def _kinds_under(rules_version: int) -> tuple[Kind, ...]:
+    return rules_1.KINDS if rules_version == 1 else KINDS
 
 
 def _difference(commit: Commit, output: Output, actor: Actor) -> str | None:

@@ -12,7 +12,7 @@ from tidebook.node.journal.interface import JournalReader, damaged, too_new
 
 FORMAT_VERSION: Final = 1
 """Of the layout of hashed data."""
-RULES_VERSION: Final = 1
+RULES_VERSION: Final = 2
 """Rises with any change that would give a stored input another outcome."""
 
 NO_HASH: Final = bytes(32)
@@ -41,6 +41,7 @@ class Commit(Record, frozen=True, omit_defaults=True):
 
     `sequence` is that of the newest event so far. `wall_ms` is the host's clock, which may be set
     back. `time_ms` is the actor's time, which includes time travel and `lead_ms`, and never falls.
+    `restarted` marks the first record that a host wrote after it recovered the actor.
     """
 
     rules_version: int
@@ -53,6 +54,7 @@ class Commit(Record, frozen=True, omit_defaults=True):
     events: bytes
     answers: list[tuple[bytes, bytes]]
     lead_ms: int = 0
+    restarted: bool = False
 
 
 class Snapshot(Record, frozen=True):

@@ -4,7 +4,8 @@ import pytest
 
 from tests.actors.perpetual.pit import FEES, Pit, outcome, shown, usd
 from tests.harness import ADMIN, ALICE, BOB, CAROL, DAVE, ERIN
-from tidebook.actors.perpetual.clawback import pro_rata
+from tidebook.actors.market.budget import Budget
+from tidebook.actors.perpetual.clawback import ProRata
 from tidebook.actors.perpetual.deleveraging import DeleveragingQueue
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import ConfigureMarket
@@ -139,7 +140,11 @@ def test_a_position_that_clawback_weakens_is_liquidated_in_the_same_update():
     [(2, [1, 1, 1], [1, 1, 0]), (5, [0, 3, 4], [0, 2, 3]), (0, [0, 0], [0, 0])],
 )
 def test_shares_go_by_largest_remainder_with_ties_to_the_older(amount, weights, shares):
-    assert pro_rata(amount, weights) == shares
+    division = ProRata(Budget())
+    for weight in weights:
+        division.add(weight)
+    list(division.divide(amount))
+    assert division.shares == shares
 
 
 def test_deleveraging_goes_by_profit_ratio_times_leverage_and_charges_no_fee():
@@ -172,8 +177,8 @@ def test_one_update_ranks_the_winners_once_however_many_positions_it_vaporizes(m
     accounts = [n.to_bytes(32) for n in range(2 * size)]
     pit.given(*[(a, 1, 100, 10) for a in accounts[:size]])
     pit.given(*[(a, -1, 100, 10) for a in accounts[size:]])
-    rank = DeleveragingQueue._rank
-    monkeypatch.setattr(DeleveragingQueue, "_rank", lambda q, p: ranked.append(p) or rank(q, p))
+    rank = DeleveragingQueue.score
+    monkeypatch.setattr(DeleveragingQueue, "score", lambda q, p: ranked.append(p) or rank(q, p))
     pit.set_index(87)
     assert deleveraged(pit) == [(account, 1) for account in accounts[size:]]
     assert len(ranked) <= 2 * size

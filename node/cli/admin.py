@@ -5,7 +5,10 @@ from typing import Annotated, Any, Final, get_args
 
 import typer
 
-from tidebook.messages import limits
+from tidebook.clients import FundingRate, Rejected
+from tidebook.messages import limits, market_config
+from tidebook.messages.codes import Code
+from tidebook.messages.errors import TidebookError
 from tidebook.messages.factory import Role
 from tidebook.messages.text.settings import Switch
 from tidebook.messages.units import to_decimal
@@ -21,8 +24,8 @@ from tidebook.node.cli.arguments import (
     one_of,
 )
 from tidebook.node.cli.invocation import Invocation, administering, reading
-from tidebook.node.cli.markets import describe
-from tidebook.node.cli.output import plain, print_fields, print_json
+from tidebook.node.cli.markets import describe, describe_index
+from tidebook.node.cli.output import plain, print_fields, print_json, warn
 
 app = typer.Typer(
     help="Manage tokens, markets, roles and auctions.\n\nExample: tidebook admin pause ETH/USDT",
@@ -30,12 +33,7 @@ app = typer.Typer(
 )
 app.add_typer(auction.app, name="auction")
 
-_PERPETUAL_TERMS: Final = {
-    "relayer_share",
-    "insurance_target",
-    "max_open_interest",
-    "auto_liquidate",
-}
+_PERPETUAL_TERMS: Final = frozenset(market_config.PERPETUAL_CHANGES)
 
 _Settings = Annotated[
     list[str], typer.Argument(metavar="NAME=VALUE...", help="As in a config file.")
@@ -89,6 +87,8 @@ def create_market(run: Invocation, symbol: Symbol, settings: _Settings) -> None:
     Example: tidebook admin create-market SOL/USDT tick=0.01 lot=0.1
 
     Example: tidebook admin create-market SOL/USDT:USDT tick=0.01 index_price=150
+
+    A perpetual is classic unless you add risk_model=protected.
     """
     given = _read_settings(settings)
     market = run.client.create_market(symbol, **given)
@@ -111,10 +111,13 @@ def remove_pair(run: Invocation, symbol: Symbol) -> None:
 def rules(run: Invocation, symbol: Symbol, settings: _Settings) -> None:
     """Change a market's rules. Resting orders stay.
 
-    A perpetual also takes relayer_share, insurance_target, max_open_interest and auto_liquidate,
-    in a command of their own.
+    A perpetual also takes these, in a command of their own: relayer_share, insurance_target,
+    max_open_interest, auto_liquidate, risk_model, price_band, impact_notional, liquidation_fee,
+    insurance_slippage and max_index_jump.
 
     Example: tidebook admin rules ETH/USDT taker_fee=0.001 min_cost=10
+
+    Example: tidebook admin rules ETH/USDT:USDT risk_model=protected price_band=0.05
     """
     given = _read_settings(settings)
     if _PERPETUAL_TERMS.isdisjoint(given):
@@ -136,7 +139,7 @@ def pause(
     run: Invocation,
     symbol: AnySymbol = None,
     new_orders: Annotated[
-        bool, typer.Option("--new-orders", help="Let one market go on taking cancels.")
+        bool, typer.Option("--new-orders", help="Let one market still take cancels and exits.")
     ] = False,
 ) -> None:
     """Stop orders and cancels on one market, or on all.
@@ -219,6 +222,41 @@ def submit_price(
     """
     run.client.submit_prices({symbol: price})
     _report_index(run, symbol)
+
+
+@app.command()
+@administering
+def settle(
+    run: Invocation,
+    symbol: Symbol,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """End a paused perpetual for good, at its index.
+
+    It shows that index and asks first. Every order is cancelled and every position closed, and
+    funds stay withdrawable.
+
+    Example: tidebook admin settle ETH/USDT:USDT
+    """
+    client = run.client
+    funding, market = client.fetch_funding_rate(symbol), client.fetch_market(symbol)
+    if not market.listed:
+        raise Rejected.of(Code.UNKNOWN_SYMBOL, f"{symbol} has been settled already.")
+    if market.active:
+        raise Rejected.of(Code.MARKET_NOT_PAUSED)
+    warn(
+        f"{_index_sentence(funding)}\nSettling closes {funding.open_interest} contract(s) of open"
+        " interest at that index, and cannot be undone."
+    )
+    if not yes:
+        typer.confirm("Settle?", abort=True, err=True)
+        if (index := client.fetch_funding_rate(symbol).index_price) != funding.index_price:
+            message = f"The index has moved to {index:f}. Stop its feeders, or add --yes."
+            raise TidebookError("BAD_PRICE", message)
+    client.settle_perpetual(symbol)
+    index = client.fetch_funding_rate(symbol).index_price
+    result = {"symbol": symbol, "settled": True, "index_price": index}
+    run.report(result, f"Settled {symbol} at {index:f}. Accounts can withdraw their funds.")
 
 
 @app.command()
@@ -325,6 +363,12 @@ def _read_settings(settings: list[str]) -> dict[str, Any]:
 
 def _report_index(run: Invocation, symbol: str) -> None:
     funding = run.client.fetch_funding_rate(symbol)
-    price, fresh = funding.index_price, funding.index_fresh
-    sentence = f"The index of {symbol} is {price:f}, and {'fresh' if fresh else 'stale'}."
-    run.report({"symbol": symbol, "index_price": price, "index_fresh": fresh}, sentence)
+    run.report({"symbol": symbol, **describe_index(funding)}, _index_sentence(funding))
+
+
+def _index_sentence(funding: FundingRate) -> str:
+    state = "fresh" if funding.index_fresh else "stale"
+    sentence = f"The index of {funding.symbol} is {funding.index_price:f}, and {state}."
+    if funding.held_index is None:
+        return sentence
+    return f"{sentence} The jump to {funding.held_index:f} is held until a later price confirms it."

@@ -46,6 +46,7 @@ _ADVICE: Final = {
     "TOO_MANY_ORDERS": "Cancel some with `tidebook cancel`.",
     "INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE": _MARGIN,
     "INSUFFICIENT_MARGIN_FOR_INDEX_PRICE": _MARGIN,
+    "PRICE_BAND": "Choose a price nearer to the index, which `tidebook markets` shows.",
     "NO_POSITION": "`tidebook positions` lists the account's positions.",
     "ORDER_NOT_OPEN": _ORDERS,
     "ORDER_NOT_FOUND": _ORDERS,

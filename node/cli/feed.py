@@ -4,6 +4,7 @@ import asyncio
 import signal
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Final
@@ -11,7 +12,7 @@ from urllib.parse import urlsplit
 
 import typer
 
-from tidebook.clients import AsyncClient, Market, Rejected
+from tidebook.clients import AsyncClient, Client, Market, Rejected
 from tidebook.messages.codes import Code
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.markets import PerpetualSpec
@@ -91,10 +92,12 @@ def feed(
         raise typer.BadParameter("A file is played once anyway. Leave out --once.")
     points = None if csv is None else read_prices(csv)
     markets = _perpetuals(run, symbols)
+    jumps = _JumpWarnings(run.client, markets)
 
     def report(event: "Priced | Failed") -> None:
         if isinstance(event, feeder.Priced):
             run.report(event, f"{event.symbol} {event.price:f}")
+            jumps.check(event.symbol, event.price)
             return
         retry = "" if event.retry_in_s is None else f" Next try in {event.retry_in_s:.1f} s."
         warn(f"{event.symbol}: {event.problem}{retry}")
@@ -140,6 +143,30 @@ def feed(
     asyncio.run(_until_signalled(run, work))
 
 
+class _JumpWarnings:
+    """The Oracle takes a price that a market then holds, so only the market can tell."""
+
+    def __init__(self, client: Client, markets: list[Market]) -> None:
+        self._client = client
+        self._largest = {m.symbol: m.max_index_jump for m in markets if m.max_index_jump}
+        self._last: dict[str, Decimal] = {}
+
+    def check(self, symbol: str, price: Decimal) -> None:
+        """Asks only after the first price and after a jump, so that a fast file keeps its pace."""
+        largest, last = self._largest.get(symbol), self._last.get(symbol)
+        self._last[symbol] = price
+        if largest is None or (last is not None and abs(price - last) <= last * largest):
+            return
+        with suppress(TidebookError):
+            funding = self._client.fetch_funding_rate(symbol)
+            if funding.held_index is not None:
+                warn(
+                    f"{symbol}: {funding.held_index:f} is more than {largest:%} from the index,"
+                    f" {funding.index_price:f}. The index is stale until a price at least 10 s"
+                    " later confirms the jump."
+                )
+
+
 def _warn_if_too_slow(market: Market, gap_s: float, flag: str) -> None:
     spec = market.spec
     if isinstance(spec, PerpetualSpec) and gap_s >= (max_age_s := spec.max_index_age_ms / 1_000):
@@ -158,6 +185,9 @@ def _perpetuals(run: Invocation, symbols: list[str] | None) -> list[Market]:
     for symbol in symbols or ():
         if symbol not in perpetuals:
             raise Rejected.of(Code.UNKNOWN_SYMBOL, f"There is no perpetual {symbol}.")
+        if not perpetuals[symbol].listed:
+            raise Rejected.of(Code.UNKNOWN_SYMBOL, f"{symbol} is settled, and needs no prices.")
+    perpetuals = {symbol: market for symbol, market in perpetuals.items() if market.listed}
     if not perpetuals:
         raise Rejected.of(Code.UNKNOWN_SYMBOL, "The network has no perpetual to feed.")
     return [perpetuals[symbol] for symbol in dict.fromkeys(symbols or perpetuals)]

@@ -5,7 +5,8 @@ from typing import Annotated, Final
 
 import typer
 
-from tidebook.clients import Client, Market
+from tidebook.clients import Client, FundingRate, Market
+from tidebook.messages.risk import RiskSettings
 from tidebook.node.cli.arguments import Book, Limit, Symbol
 from tidebook.node.cli.invocation import Invocation, reading, signing
 from tidebook.node.cli.output import moment
@@ -16,17 +17,34 @@ _COLUMNS: Final = ("tick", "lot", "min_cost", "max_cost", "maker_fee", "taker_fe
 def describe(market: Market) -> dict[str, object]:
     names = ("symbol", "type", "base", "quote", *_COLUMNS)
     size = market.contract_size if market.type == "perpetual" else None
-    return {name: getattr(market, name) for name in names} | {"contract_size": size}
+    later = ("listed", *RiskSettings.__struct_fields__)
+    return (
+        {name: getattr(market, name) for name in names}
+        | {"contract_size": size}
+        | {name: getattr(market, name) for name in later}
+    )
+
+
+def describe_index(funding: FundingRate | None) -> dict[str, object]:
+    names = ("index_price", "index_fresh", "held_index")
+    return {name: getattr(funding, name) if funding else None for name in names}
 
 
 @reading
 def markets(run: Invocation) -> None:
     """List the markets and their rules.
 
+    --json adds each perpetual's risk settings.
+
     Example: tidebook markets --json
     """
     found = [describe(market) | _index(run.reader, market) for market in run.reader.fetch_markets()]
     columns = ["symbol", "type", *_COLUMNS, "contract_size", "index_price", "index_fresh"]
+    columns.append("risk_model")
+    if any(market["held_index"] for market in found):
+        columns.append("held_index")
+    if not all(market["listed"] for market in found):
+        columns.append("listed")
     run.tabulate(
         found,
         [name.replace("_", " ") for name in columns],
@@ -67,7 +85,5 @@ def trades(
 
 
 def _index(client: Client, market: Market) -> dict[str, object]:
-    if market.type == "spot":
-        return {"index_price": None, "index_fresh": None}
-    funding = client.fetch_funding_rate(market.symbol)
-    return {"index_price": funding.index_price, "index_fresh": funding.index_fresh}
+    is_pair = market.type == "spot"
+    return describe_index(None if is_pair else client.fetch_funding_rate(market.symbol))

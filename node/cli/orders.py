@@ -115,7 +115,9 @@ def cancel(
         int | None, typer.Argument(min=0, metavar="ID", help="As `tidebook orders` shows it.")
     ] = None,
     client_id: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of ID.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every open order.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every order, signed ones too.")
+    ] = False,
 ) -> None:
     """Cancel an order, or all of them.
 

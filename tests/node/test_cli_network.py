@@ -80,6 +80,8 @@ def test_the_demo_serves_a_dashboard_on_three_nodes():
     with Shell().process("up --demo --port 0 --dashboard-port 0 --json") as up:
         started = json.loads(up.stdout.readline())
         assert len(started["endpoints"]) == 3
+        models = [m["risk_model"] for m in Shell(started["endpoints"][0]).json("markets")]
+        assert models == [None, None, "protected", "protected"]
         with build_opener(ProxyHandler({})).open(started["dashboard"]) as page:
             assert page.status == 200
         os.killpg(up.pid, signal.SIGINT)

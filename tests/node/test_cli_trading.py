@@ -1,3 +1,4 @@
+import io
 import os
 import re
 import socket
@@ -99,6 +100,65 @@ def test_a_position_follows_the_index(sh):
     sh.text(f"order {market} sell 1 105 --account 4")
     assert "OPEN_INTEREST_CAP" in "".join(sh.run(f"order {market} buy 1 105 --account 5")[1:])
     assert sh.json(f"admin collect-pool {market}")["amount"] == "0"
+
+
+def test_a_market_is_protected_and_holds_a_jump(sh, tmp_path):
+    market = "OIL/USDT:USDT"
+
+    def row():
+        return {m["symbol"]: m for m in sh.json("markets")}[market]
+
+    created = sh.json(f"admin create-market {market} tick=0.01 index_price=100")
+    assert (created["risk_model"], created["price_band"]) == ("classic", None)
+    assert "no effect" in sh.refusal(f"admin rules {market} price_band=0.05")
+    sh.text(f"admin rules {market} risk-model=protected price_band=0.05 auto_liquidate=true")
+    assert (row()["price_band"], row()["impact_notional"]) == ("0.05", "10000")
+    assert re.search(rf"{market} .* protected\b", sh.text("markets"))
+    assert "highest price is 105.\nChoose a price" in sh.refusal(f"order {market} buy 1 106")
+
+    (tmp_path / "prices.csv").write_text("time,price\n60,150\n61,151\n")
+    fed = sh.run(f"feed {market} --speed 1000 --csv", tmp_path / "prices.csv")
+    [warning] = fed.err.splitlines()
+    assert warning.startswith(f"{market}: 150 is more than 20% from the index, 100.")
+    assert (row()["index_price"], row()["held_index"]) == ("100", "150")
+    assert "HELD INDEX" in sh.text("markets")
+    assert "The jump to 20 is held" in sh.text(f"admin submit-price {market} 20")
+    assert sh.json(f"admin submit-price {market} 101")["held_index"] is None
+
+
+def test_settling_shows_the_index_and_asks_first(net, sh, monkeypatch, tmp_path):
+    market = "GAS/USDT:USDT"
+    sh.text(f"admin create-market {market} tick=0.01 index_price=100 risk_model=protected")
+    sh.text(f"order {market} sell 2 100 --account 2")
+    sh.text(f"order {market} buy 2 100 --account 3")
+    assert "tidebook admin pause" in sh.refusal(f"admin settle {market} --yes")
+    sh.text(f"admin pause {market}")
+
+    class SlowYes(io.StringIO):
+        def readline(self):
+            net.set_index(market, 110)
+            return "y\n"
+
+    for answer, words in [
+        (io.StringIO("n\n"), "is 100, and fresh.\nSettling closes 2 contract(s)"),
+        (io.StringIO(""), "Aborted"),
+        (SlowYes(), "The index has moved to 110"),
+    ]:
+        monkeypatch.setattr("sys.stdin", answer)
+        result = sh.run(f"admin settle {market}")
+        assert (result.status, words in result.err) == (1, True), result
+    assert len(sh.json(f"positions {market} --account 3")) == 1
+
+    monkeypatch.setattr("sys.stdin", io.StringIO("y\n"))
+    settled = sh.json(f"admin settle {market}")
+    assert settled == {"symbol": market, "settled": True, "index_price": "110"}
+    assert sh.json(f"withdraw {market} USDT --account 3")["amount"] == "220"
+    assert {m["symbol"]: m["listed"] for m in sh.json("markets")}[market] is False
+    assert "settled already" in sh.refusal(f"admin settle {market} --yes")
+
+    (tmp_path / "prices.csv").write_text("time,symbol,price\n60,GAS,1\n60,BTC,60000\n")
+    assert "is settled" in sh.refusal(f"feed {market} --csv", tmp_path / "prices.csv")
+    assert sh.text("feed --csv", tmp_path / "prices.csv") == "BTC/USDT:USDT 60000\n"
 
 
 def test_time_travel_expires_an_order(sh, pair):

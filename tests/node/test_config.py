@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,8 +9,9 @@ from tidebook.messages.errors import TidebookError
 from tidebook.messages.keys import DEV_ADMIN, Key
 from tidebook.messages.letters import Genesis
 from tidebook.messages.markets import PairSpec, PerpetualSpec, Rules
+from tidebook.messages.risk import RiskSettings
 from tidebook.messages.tokens import TokenSpec
-from tidebook.node.config import TokenConfig, load_config
+from tidebook.node.config import TokenConfig, load_config, protected_default
 
 ROOT = Path(__file__).parents[2]
 NETWORK_ID = bytes(32)
@@ -35,6 +37,7 @@ index_price = 70.000000000000000001
 insurance = 2500
 """
 UNFUNDED = CONFIG.replace('dev_balance = "12.5"', "")
+PROTECTED = CONFIG + 'risk_model = "protected"\n'
 
 
 @pytest.fixture
@@ -87,6 +90,37 @@ def test_the_ready_set_makes_a_valid_genesis():
     symbols = [market.symbol for market in config.markets]
     assert symbols == ["ETH/USDT", "BTC/USDT", "ETH/USDT:USDT", "BTC/USDT:USDT"]
     assert Decoder(Genesis).decode(encode(genesis)) == genesis
+
+
+def test_the_risk_settings_reach_the_genesis(load):
+    settings = """
+price_band = 0.05
+impact_notional = "2 500.5"
+liquidation_fee = 0
+insurance_slippage = "0.005"
+max_index_jump = 1
+max_feeder_spread = 0.01
+"""
+    config = load(PROTECTED + settings)
+    risk = RiskSettings("protected", 50_000, 2_500_500_000, 0, 5_000, 1_000_000, 10_000)
+    assert config.genesis(NETWORK_ID, 1).risks == [("OIL/USD:USD", risk)]
+    assert (config.markets, config.without_model) == (load(CONFIG).markets, [])
+    assert replace(config, markets=config.markets[:1]).genesis(NETWORK_ID, 1).risks == []
+
+
+def test_a_config_that_names_no_model_is_classic(load):
+    unnamed, named = load(CONFIG), load(CONFIG + 'risk_model = "Classic"')
+    assert unnamed.genesis(NETWORK_ID, 1).risks == named.genesis(NETWORK_ID, 1).risks == []
+    assert (unnamed.without_model, named.without_model) == (["OIL/USD:USD"], [])
+    spread = load(CONFIG + "max_feeder_spread = 0.02")
+    assert spread.risks == {"OIL/USD:USD": RiskSettings(max_feeder_spread=20_000)}
+    assert spread.without_model == ["OIL/USD:USD"]
+
+
+def test_the_ready_set_is_classic_and_has_a_protected_twin():
+    classic, protected = load_config(None), protected_default()
+    assert (classic.risks, classic.markets) == ({}, protected.markets)
+    assert [risk.risk_model for risk in protected.risks.values()] == ["protected"] * 2
 
 
 def test_the_nine_markets_fund_hourly_and_gold_stays_fresh_longer():
@@ -144,6 +178,16 @@ WRONG = {
     "line 21: USD/GEM repeats the market GEM/USD": another_pair("USD/GEM"),
     "line 21: There is no token TIN": another_pair("TIN/USD"),
     "line 15: Maintenance margin must": CONFIG + "maintenance_margin = 0.5",
+    "line 20: risk_model = 'protect' .* Did you mean 'protected'": CONFIG
+    + 'risk_model = "protect"',
+    "line 20: price_band has no effect under the classic": CONFIG + "price_band = 0.1",
+    "line 21: liquidation_fee has no effect": CONFIG
+    + 'risk_model = "classic"\nliquidation_fee = 0',
+    "line 21: price_band = 10 is too large. The most is 1": PROTECTED + "price_band = 10",
+    "line 21: max_index_jump = 0 is too small": PROTECTED + "max_index_jump = 0",
+    "line 21: impact_notional = 0 is too small": PROTECTED + "impact_notional = 0",
+    "line 21: .*'price_bands'. Did you mean 'price_band'": PROTECTED + "price_bands = 0.1",
+    "line 24: risk_model is for perpetuals": another_pair("GEM/USD") + 'risk_model = "classic"',
     "line 5: dev_balance funds keys that everyone knows": "dev = false\n" + CONFIG,
     "line 4: dev_balance = 1E.36 is too large": CONFIG.replace('"12.5"', "1e36"),
     "line 20: The supply of USD would pass": CONFIG.replace("2500", "3e32").replace(

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 from typer.testing import CliRunner
 
+from tests.node.command_line import Shell
 from tests.node.floods import read_metrics
 from tests.node.rig import code_of
 from tests.node.traffic import CONFIG, SPOT, Traffic, wait_for
@@ -253,6 +254,22 @@ def test_a_bad_backup_restores_nothing(traded, tmp_path, damage, complaint):
     assert result.exit_code == 1
     assert complaint in f"{result.stderr} {result.exception}"
     assert not (tmp_path / "new").exists()
+
+
+def test_init_protects_its_own_markets_and_warns_of_one_with_no_model(tmp_path):
+    assert Shell().run("init --data", tmp_path / "ready").err == ""
+    risks = read_genesis_file(tmp_path / "ready").genesis.risks
+    assert [risk.risk_model for _, risk in risks] == ["protected"] * 2
+
+    text = '[[token]]\nsymbol = "USD"\ndecimals = 6\n'
+    for base, model in (("OIL", ""), ("GAS", 'risk_model = "classic"')):
+        text += f'[[perpetual]]\nsymbol = "{base}/USD:USD"\ntick = 1\nindex_price = 70\n{model}\n'
+    (tmp_path / "own.toml").write_text(text)
+    result = Shell().run("init --json --data", tmp_path / "own", "--config", tmp_path / "own.toml")
+    [warning] = result.err.splitlines()
+    assert warning.startswith("OIL/USD:USD names no risk_model")
+    assert (result.status, json.loads(result.out)["dev"]) == (0, False)
+    assert read_genesis_file(tmp_path / "own").genesis.risks == []
 
 
 def test_nothing_is_overwritten(traded, tmp_path):

@@ -174,6 +174,9 @@ def perpetuals(venue, admin, new):
     admin.set_index(symbol, 87)
     assert keeper.vaporize(symbol, position.id).contracts == 7
     assert a.fetch_position(symbol) is None
+    admin.configure_market(symbol, paused=True)
+    admin.settle_perpetual(symbol)
+    assert not a.fetch_market(symbol).listed
 
 
 def signed_orders(venue, admin, new):

@@ -5,6 +5,7 @@ from typing import Final
 from tidebook.actors.book.side import resize
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.perpetual.classic import Classic
+from tidebook.actors.perpetual.closing_parts import ClosingParts
 from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.position import Position
 from tidebook.actors.perpetual.positions import Positions
@@ -32,7 +33,8 @@ class Failure:
 class Clearing:
     """Owns the positions, the index, funding, insurance and the auction pool."""
 
-    def __init__(self, engine: Engine, state: PerpetualState) -> None:
+    def __init__(self, engine: Engine, closing_parts: ClosingParts, state: PerpetualState) -> None:
+        self._closing_parts = closing_parts
         self._engine = engine
         self._context = engine.context
         self._undo = engine.undo
@@ -161,8 +163,7 @@ class Clearing:
         order.fee_millionths += contracts * price * rate
         resize(order, order.remaining - contracts, self._undo)
         if order.closing:
-            self._undo.keep(order, "closing")
-            order.closing = max(order.closing - contracts, 0)
+            self._closing_parts.assign(order, max(order.closing - contracts, 0))
         released = order.locked - self._engine.funds_needed(order) if order.locked else 0
         order.locked -= released
         ledger.change(funds, released + change, -released)

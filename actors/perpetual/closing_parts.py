@@ -26,7 +26,7 @@ class ClosingParts:
         self._budget = budget
         self._queues: dict[tuple[bytes, int, int], Queue] = {}
         self._holders: dict[tuple[bytes, int], dict[int, MarginOrder]] = {}
-        """By subaccount, at least the orders that have a closing part."""
+        """By subaccount, the orders that have a closing part."""
 
     def add(self, order: MarginOrder) -> None:
         """Once the order is on the book."""
@@ -73,7 +73,8 @@ class ClosingParts:
         self, account: bytes, subaccount: int, position: Position | None
     ) -> list[tuple[MarginOrder, int]]:
         """(order, new part). Those that grow come first, as they free funds for the others."""
-        parts = {order.id: (order, 0) for order in self.holders(account, subaccount)}
+        holders = self._holders.get((account, subaccount), {})
+        parts = {order.id: (order, 0) for order in holders.values()}
         if position is not None:
             left = position.contracts
             queue = self._queues.get((account, subaccount, -position.sign))
@@ -84,10 +85,6 @@ class ClosingParts:
                     break
         changed = [(order, part) for order, part in parts.values() if part != order.closing]
         return sorted(changed, key=_turn_of)
-
-    def holders(self, account: bytes, subaccount: int) -> list[MarginOrder]:
-        orders = self._holders.get((account, subaccount))
-        return [] if orders is None else [order for order in orders.values() if order.closing]
 
     def _put(self, order: MarginOrder, closing: int, hidden: int) -> None:
         _show(order, order.hidden - hidden)

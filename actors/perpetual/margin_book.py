@@ -24,10 +24,10 @@ from tidebook.messages.units import MILLION, divide_up
 class MarginBook(Engine):
     def __init__(self, context: Context, state: PerpetualState) -> None:
         super().__init__(context, state.spec.rules)
-        self.clearing = Clearing(self, state)
+        self.closing_parts = ClosingParts(context.undo, self.budget)
+        self.clearing = Clearing(self, self.closing_parts, state)
         self.exits = Triggers(context.undo)
         self.entries = Triggers(context.undo)
-        self.closing_parts = ClosingParts(context.undo, self.budget)
         self.subaccounts = set(state.subaccounts)
         self.by_subaccount = SubaccountOrders(context.undo)
         self.reducers = SubaccountOrders(context.undo)

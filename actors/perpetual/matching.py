@@ -97,6 +97,8 @@ class MarginEngine(MarginBook):
         order.set_margin(margin, self.undo)
         if is_new and (code := self.check_size(order, price, index)):
             return self.emit(order, "rejected", code)
+        if not is_new and (code := self._check_margin(order, price, index)):
+            return self.emit(order, "canceled", code)
         if keeps_trying(order):
             return self._try_exit(order, limit)
 
@@ -225,6 +227,9 @@ class MarginEngine(MarginBook):
             return code
         if order.margin > limits.MAX_AMOUNT:
             return Code.COST_TOO_LARGE
+        return self._check_margin(order, price, index)
+
+    def _check_margin(self, order: MarginOrder, price: int, index: int) -> Code | None:
         position = self.clearing.opposite_position(order)
         if order.reduce_only or (position is not None and order.size <= position.contracts):
             return None

@@ -99,12 +99,12 @@ def test_an_index_needs_a_quorum_and_is_fresh_while_a_quorum_of_its_prices_is():
     assert quote(venue, ALICE, 110) == Done()
     assert index(venue) == (100, False)
     venue.pass_time(10_000)
-    quote(venue, BOB, 120)
+    quote(venue, BOB, 112)
     venue.pass_time(49_999)
-    assert index(venue) == (115, True)
+    assert index(venue) == (111, True)
     venue.pass_time(1)
-    quote(venue, BOB, 130)
-    assert index(venue) == (115, False)
+    quote(venue, BOB, 114)
+    assert index(venue) == (111, False)
 
 
 @pytest.mark.parametrize("max_age_ms", [60_000, 900_000])

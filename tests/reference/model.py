@@ -18,7 +18,6 @@ from tidebook.messages.orders import (
     DeadManSwitchSet,
     OrderChanged,
     PlaceOrder,
-    ReduceOrder,
     ReplaceOrder,
     Results,
     SetDeadManSwitch,
@@ -34,6 +33,7 @@ class Model:
         self.allowances = dict.fromkeys(wallets, MAX_AMOUNT)
         self.signers = set()
         self.floors = Counter()
+        self.raised_while_matching = set()
         self.switches = {}
         self.next_id = 1
 
@@ -46,15 +46,23 @@ class Model:
         expiries = [(order.expires, 0, order.id) for order in s.orders if order.expires]
         switches = [(due, 1, account) for account, due in self.switches.items()]
         for due, is_switch, subject in sorted(expiries + switches):
-            if due > end:
+            if due > end or s.is_matching:
                 break
-            s.now = due
+            s.now = max(s.now, due)
             if is_switch:
                 self.arm(subject, 0)
                 self.cancel_all(subject, Code.DEAD_MAN_SWITCH)
             elif order := find(s.orders, None, subject):
                 s.close(order, "expired")
         s.now = end
+
+    def catch_up(self):
+        """With what may not take an order out while an auction matches."""
+        if not self.s.is_matching:
+            for account in sorted(self.raised_while_matching):
+                self.cancel_all(account, Code.NONCE_TOO_LOW, self.floors[account])
+            self.raised_while_matching.clear()
+            self.pass_time(0)
 
     def send(self, request):
         """The reply, or only the code of a refusal."""
@@ -81,7 +89,8 @@ class Model:
                 if floor <= self.floors[account]:
                     raise Refused(Code.NONCE_TOO_LOW)
                 self.floors[account] = floor
-                self.cancel_all(account, Code.NONCE_TOO_LOW, floor)
+                self.raised_while_matching.add(account)
+                self.catch_up()
                 return Done()
             case SetDeadManSwitch(timeout):
                 return self.arm(account, timeout)
@@ -103,7 +112,9 @@ class Model:
         s = self.s
         match command:
             case auctions.SetAuctionMode(mode):
-                return auction.set_mode(s, mode)
+                info = auction.set_mode(s, mode)
+                self.catch_up()
+                return info
             case auctions.SetAuctionPrice(price):
                 return auction.set_price(s, price)
             case auctions.MatchAuction(steps):
@@ -167,10 +178,14 @@ class Model:
         return results
 
     def run(self, request, entries, order_id):
-        results = []
+        results, is_edit = [], isinstance(request.command, ReplaceOrder)
+        before = self.s.save() if is_edit else None
         for entry in entries:
             results.append(self.run_entry(request, entry, order_id))
             order_id += isinstance(entry, PlaceOrder | ReplaceOrder)
+        if is_edit and isinstance(results[0], OrderChanged) and results[0].status == "rejected":
+            self.s.go_back_to(before)
+            self.s.events.append(results[0])
         return results
 
     def run_entry(self, request, entry, order_id):
@@ -187,11 +202,13 @@ class Model:
             return place(s, request, successor(order, entry, request), order_id)
         elif isinstance(entry, CancelOrder) or entry.amount >= order.left:
             return s.close(order, "canceled")
-        elif isinstance(entry, ReduceOrder) and entry.amount and entry.amount % s.rules.lot == 0:
+        elif entry.amount == 0 or entry.amount % s.rules.lot:
+            code = Code.AMOUNT_PRECISION
+        elif s.cost(order.left - entry.amount, order.price) < s.rules.min_cost:
+            code = Code.COST_TOO_SMALL
+        else:
             order.amount -= entry.amount
             return after_fill(s, order)
-        else:
-            code = Code.AMOUNT_PRECISION
         s.events.append(CancelRejected(request.account, entry.order, code))
         return s.events[-1]
 

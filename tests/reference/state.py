@@ -35,6 +35,7 @@ class Order:
     exact_fee: Fraction = Fraction(0)
     router_fee: int = 0
     storage_deposit: int = 0
+    rested_under: Rules | None = None
 
     @property
     def options(self):
@@ -75,6 +76,7 @@ class State:
     def save(self):
         # Messages are frozen, so the copy may share them.
         frozen = [self.spec, self.rules, *self.events, *(order.terms for order in self.orders)]
+        frozen += [order.rested_under for order in self.orders]
         return deepcopy(self, {id(message): message for message in frozen})
 
     def go_back_to(self, saved):
@@ -83,6 +85,10 @@ class State:
     @property
     def in_auction(self):
         return self.mode not in ("OFF", "LIVETRADING")
+
+    @property
+    def is_matching(self):
+        return self.mode == "MATCHING" or self.matching_began
 
     def value(self, amount, price):
         spec = self.spec

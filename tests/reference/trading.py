@@ -49,6 +49,7 @@ def place(s, request, terms, order_id):
 
     if not resting:
         return s.report(order, "canceled" if reason else "filled", reason)
+    order.rested_under = s.rules
     s.orders.append(order)
     return s.report_open(order)
 
@@ -188,15 +189,17 @@ def after_fill(s, order):
 def trade(s, maker, taker, amount, price, kind, router=None):
     cost = s.cost(amount, price)
     gas = s.rules.gas_fee if kind == "book" else 0
-    made = settle(s, maker, amount, cost, s.rules.maker_fee)
-    taken = settle(s, taker, amount, cost, s.rules.taker_fee, gas, router)
+    made = settle(s, maker, amount, cost, "maker_fee")
+    taken = settle(s, taker, amount, cost, "taker_fee", gas, router)
     s.trades += 1
     side, book = taker.terms.side, maker.options.book
     s.events.append(Traded(s.trades, s.now, price, amount, cost, side, made, taken, kind, book))
 
 
-def settle(s, order, amount, cost, fee_rate, gas=0, router=None):
-    options = order.options
+def settle(s, order, amount, cost, fee_name, gas=0, router=None):
+    options, fee_rate = order.options, getattr(s.rules, fee_name)
+    if order.rested_under:
+        fee_rate = min(fee_rate, max(25_500, getattr(order.rested_under, fee_name)))
     token, received = (BASE, amount) if order.buys else (QUOTE, cost)
     if options.max_fee is not None:
         fee_rate = min(fee_rate, options.max_fee)

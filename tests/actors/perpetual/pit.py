@@ -13,6 +13,7 @@ from tidebook.messages.markets import Deposit, GetBook, GetFunds, GetOpenOrders,
 from tidebook.messages.oracle import SetIndex
 from tidebook.messages.orders import MarginOptions, OrderChanged, PlaceOrder
 from tidebook.messages.perpetuals import GetPerpetual, GetPositions
+from tidebook.messages.risk import CLASSIC
 from tidebook.messages.signed_orders import GetOrderStates, OrderTerms, SignedOrder
 from tidebook.messages.units import from_atoms, to_atoms
 
@@ -53,9 +54,11 @@ def outcome(report):
 class Pit(Venue):
     """Each trader has `WALLET` dollars. There are no fees unless `rules` has them."""
 
-    def __init__(self, index="100", rules=None, insurance=0, others=(), dev=True, **options):
+    def __init__(
+        self, index="100", rules=None, insurance=0, others=(), dev=True, risk=CLASSIC, **options
+    ):
         spec = perpetual(index, rules=rules, insurance=usd(insurance), **options)
-        super().__init__(spec, *others, dev=dev)
+        super().__init__(spec, *others, dev=dev, risks=[(spec.symbol, risk)])
         self.symbol = spec.symbol
         self._salts = count()
         for trader in TRADERS:

@@ -32,6 +32,7 @@ from tidebook.messages.perpetuals import (
     GetPositions,
     RemoveMargin,
 )
+from tidebook.messages.risk import RiskSettings
 from tidebook.messages.signed_orders import (
     CancelSignedOrder,
     Fill,
@@ -61,6 +62,9 @@ class Run:
             "insurance": shown(self.first_index * random.choice([0, 0, 3])),
             "insurance_target": self.first_index * random.choice([0, 1, 1000]),
             "auto_liquidate": random.random() < 0.6,
+            "risk": RiskSettings(
+                ("classic", "protected")[seed % 3 == 2], impact_notional=self.first_index
+            ),
         }
         self.pit, self.twin = Pit(**options), Pit(**options)
         self.shadow = Shadow(self.pit)
@@ -99,7 +103,9 @@ class Run:
             after = pit.actors[pit.market].body()
             # A request that is refused after its deposit has used up order ids.
             ids = replace(after.market, next_order_id=before.market.next_order_id)
-            assert waiting or replace(after, market=ids) == before, "a refusal changes nothing"
+            # Any message may set the timer of an idle funding epoch.
+            after = replace(after, market=ids, funding_due_ms=before.funding_due_ms)
+            assert waiting or after == before, "a refusal changes nothing"
         return reply
 
     def check(self):

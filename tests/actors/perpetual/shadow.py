@@ -10,16 +10,33 @@ from tests.actors.perpetual.pit import RELAYER, TRADERS
 from tests.harness import ADMIN, NETWORK_ID, token
 from tidebook.messages import perpetuals
 from tidebook.messages.envelope import order_hash
-from tidebook.messages.markets import Deposited, GetBook, GetFunds, GetMarket, Withdrawn
+from tidebook.messages.markets import (
+    Deposited,
+    GetBook,
+    GetBookOrders,
+    GetFunds,
+    GetMarket,
+    Withdrawn,
+)
 from tidebook.messages.orders import OrderChanged, Traded
 from tidebook.messages.signed_orders import SignedOrderFilled
 
 ACCOUNTS = [*TRADERS, RELAYER, ADMIN]
 
 
+def is_reduce_only(order):
+    return order.options.reduce_only or order.options.kind in ("stop_loss", "take_profit", "close")
+
+
+def side_of(order):
+    """(account, subaccount, whether it would close a long)."""
+    return order.account, order.options.subaccount, order.side == "sell"
+
+
 class Shadow:
     def __init__(self, pit):
         self.pit = pit
+        self.is_protected = pit.ask(pit.market, GetMarket()).risk.risk_model == "protected"
         self.contracts = Counter()
         self.cash = Counter()
         """Each account's funds plus margin, less the signed cost of its positions."""
@@ -63,10 +80,12 @@ class Shadow:
                 reached["liquidation by " + ("caller" if event.liquidator else "engine")] += 1
                 assert min(event.to_liquidator, event.to_insurance) >= 0
                 self._to_pools(event.account, event.to_insurance + event.to_liquidator)
+                reached["payout to a liquidated owner"] += event.to_owner > 0
                 self._to_pools(event.liquidator, -event.to_liquidator)
             case perpetuals.PositionVaporized():
                 reached["vaporization"] += 1
-                assert event.to_insurance >= 0
+                assert event.to_insurance >= 0 or self.is_protected
+                reached["insured slippage"] += event.to_insurance < 0
                 self._to_pools(event.account, event.to_insurance)
             case perpetuals.DeficitCovered():
                 reached["insured deficit"] += event.from_insurance > 0
@@ -93,12 +112,13 @@ class Shadow:
     def check(self):
         pit = self.pit
         info, positions = pit.info(), pit.ask(pit.market, perpetuals.GetPositions()).positions
+        paused = pit.ask(pit.market, GetMarket()).spec.rules.paused
         contracts, cash = Counter(), Counter()
         for p in positions:
             sign = 1 if p.direction == "long" else -1
             contracts[p.account] += sign * p.contracts
             cash[p.account] += p.margin - sign * p.cost
-            assert p.margin + sign * (p.contracts * info.index - p.cost) >= 0
+            assert paused or p.margin + sign * (p.contracts * info.index - p.cost) >= 0
         for account in ACCOUNTS:
             funds = pit.ask(pit.market, GetFunds(account)).funds
             cash[account] += sum(f.free + f.locked for f in funds)
@@ -117,19 +137,20 @@ class Shadow:
 
     def _check_orders(self, positions):
         pit, levels = self.pit, Counter()
-        closable = {(p.account, p.subaccount, p.direction == "long") for p in positions}
+        closable = {
+            (p.account, p.subaccount, p.direction == "long"): p.contracts for p in positions
+        }
         for account in TRADERS:
             for order in pit.open_orders(account):
-                options = order.options
-                if order.status in ("new", "partial"):
-                    levels[order.side, order.price] += order.amount - order.filled
-                closes = options.reduce_only or options.kind in (
-                    "stop_loss",
-                    "take_profit",
-                    "close",
-                )
-                if closes and order.status != "pending":
-                    assert (account, options.subaccount, order.side == "sell") in closable
+                if is_reduce_only(order) and order.status != "pending":
+                    assert side_of(order) in closable
+        for side in ("buy", "sell"):
+            for order in pit.ask(pit.market, GetBookOrders(side, 1000)).orders:
+                shown = order.amount - order.filled
+                levels[side, order.price] += shown
+                left = closable.get(side_of(order), 0)
+                assert shown <= left or not is_reduce_only(order)
+                closable[side_of(order)] = left - shown
         book = pit.ask(pit.market, GetBook(1000))
         shown = {("buy", p): n for p, n in book.bids} | {("sell", p): n for p, n in book.asks}
         assert shown == levels

@@ -3,12 +3,11 @@
 import pytest
 
 from tests.actors.perpetual.pit import FEES, Pit, outcome, shown, usd
-from tests.harness import ADMIN, ALICE, BOB, CAROL, DAVE, ERIN
+from tests.harness import ALICE, BOB, CAROL, DAVE, ERIN
 from tidebook.actors.market.budget import Budget
 from tidebook.actors.perpetual.clawback import ProRata
 from tidebook.actors.perpetual.deleveraging import DeleveragingQueue
 from tidebook.messages.codes import Code
-from tidebook.messages.markets import ConfigureMarket
 from tidebook.messages.orders import Traded
 from tidebook.messages.perpetuals import (
     AddMargin,
@@ -187,11 +186,10 @@ def test_one_update_ranks_the_winners_once_however_many_positions_it_vaporizes(m
 def test_two_bankrupt_positions_close_against_each_other_and_insurance_gets_both_payouts():
     pit = long_and_short()
     resting = pit.sell(BOB, 1, 200)
-    pit.do(ADMIN, ConfigureMarket(paused=True))
     for index in (87, 113, 100):
-        pit.set_index(index)
+        pit.set_index(index, stale=True)
     assert pit.insurance() == "440"
-    pit.do(ADMIN, ConfigureMarket(paused=False))
+    pit.set_index(100)
     gains = [(event.account, shown(event.to_insurance)) for event in pit.seen(PositionVaporized)]
     assert gains == [(BOB, "130"), (ALICE, "130")]
     assert (pit.insurance(), pit.latest(resting).reason) == ("700", Code.LIQUIDATED)

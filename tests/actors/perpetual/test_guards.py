@@ -78,8 +78,8 @@ def refusals(prepare, **signing):
     return {name: reply.code for name, reply in replies.items() if isinstance(reply, Refusal)}
 
 
-def test_a_stale_market_takes_only_cancels_deposits_added_margin_and_reductions():
-    refused = NEW_ORDERS - {"reduce-only", "close"} | FORCED | {"withdraw", "remove margin"}
+def test_a_stale_market_takes_only_cancels_transfers_added_margin_and_reductions():
+    refused = NEW_ORDERS - {"reduce-only", "close"} | FORCED | {"remove margin"}
     assert refusals(make_stale) == dict.fromkeys(refused, Code.STALE_INDEX)
 
 
@@ -89,14 +89,14 @@ def test_a_pause_stops_orders_cancels_forced_closes_and_removing_margin(pause):
     assert refusals(pause) == dict.fromkeys(refused, Code.MARKET_PAUSED)
 
 
-def test_pausing_new_orders_lets_forced_closes_go_on():
+def test_pausing_new_orders_lets_closes_and_forced_closes_go_on():
     found = refusals(lambda pit: pit.do(ADMIN, ConfigureMarket(new_orders_paused=True)))
-    assert found == dict.fromkeys(NEW_ORDERS, Code.NEW_ORDERS_PAUSED)
+    assert found == dict.fromkeys(NEW_ORDERS - {"reduce-only", "close"}, Code.NEW_ORDERS_PAUSED)
 
 
-def test_a_post_only_market_has_no_trades_off_the_book():
+def test_a_post_only_market_has_no_trades_off_the_book_but_closes():
     found = refusals(lambda pit: pit.do(ADMIN, ConfigureMarket(post_only=True)))
-    assert found == dict.fromkeys(OFF_BOOK, Code.POST_ONLY_MARKET)
+    assert found == dict.fromkeys(OFF_BOOK - {"close"}, Code.POST_ONLY_MARKET)
 
 
 def test_a_signer_key_trades_but_moves_no_funds_away():
@@ -134,16 +134,17 @@ def test_a_perpetual_has_no_gas_fee():
 
 
 @pytest.mark.parametrize("halt", [pause_market, pause_network, make_stale])
-def test_a_halted_market_covers_deficits_at_once_and_closes_and_fires_when_it_resumes(halt):
+def test_a_halted_market_closes_and_fires_when_it_resumes_and_covers_no_deficit_in_a_pause(halt):
     pit = Pit(insurance=500)
     pit.given((ALICE, 10, 1000, 100), (BOB, -10, 1000, 100))
     stop = pit.buy(CAROL, 1, 80, kind="stop_limit_loss", trigger=90)
     halt(pit)
     pit.set_index(87, stale=halt is make_stale)
-    assert (pit.insurance(), pit.position(ALICE).bankrupt) == ("470", True)
+    covered = ("470", True) if halt is make_stale else ("500", False)
+    assert (pit.insurance(), pit.position(ALICE).bankrupt) == covered
     assert pit.latest(stop).status == "untriggered"
     halt(pit, False)
-    assert (pit.position(ALICE), pit.latest(stop).status) == (None, "new")
+    assert (pit.position(ALICE), pit.latest(stop).status, pit.insurance()) == (None, "new", "470")
 
 
 def test_with_a_stale_index_a_position_can_close_on_the_book():

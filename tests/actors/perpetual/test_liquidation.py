@@ -132,12 +132,12 @@ def test_a_liquidation_cancels_only_the_orders_of_its_own_subaccount(restarts):
     assert [order.id for order in pit.open_orders(ALICE)] == [other.id]
 
 
-def test_liquidation_comes_before_the_owners_stop_loss():
+def test_the_owners_stop_loss_comes_before_liquidation():
     pit = thin_long()
     stop = pit.sell(ALICE, 10, kind="stop_loss", trigger=96)
     pit.buy(CAROL, 10, 94)
     pit.set_index(94)
-    assert (pit.latest(stop).reason, pit.insurance()) == (Code.LIQUIDATED, "40")
+    assert (pit.latest(stop).status, pit.free(ALICE), pit.insurance()) == ("filled", "40", "0")
 
 
 def test_added_margin_saves_a_position():

@@ -12,6 +12,7 @@ MUST_REACH = {
     "liquidation by caller",
     "liquidation by engine",
     "insured deficit",
+    "payout to a liquidated owner",
     "clawback from profit",
     "clawback from equity",
     "vaporization",

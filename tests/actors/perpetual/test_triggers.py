@@ -146,13 +146,13 @@ def test_a_fired_order_that_cannot_trade_is_cancelled(price, terms, reason):
     assert (pit.funds(ALICE), pit.book()) == ((pit.drawn(ALICE), "0"), ([], [("110", 1)]))
 
 
-def test_a_fired_order_does_not_draw_on_the_wallet():
+def test_a_fired_order_draws_on_the_wallet():
     pit = Pit(rules=FEES)
     stop = pit.buy(ALICE, 1, margin=50, kind="stop_limit_profit", trigger=105)
     pit.sell(BOB, 1, 110)
     pit.set_index(110)
-    assert outcome(pit.latest(stop)) == ("canceled", Code.INSUFFICIENT_FUNDS)
-    assert pit.drawn(ALICE) == "50.2625"
+    assert outcome(pit.latest(stop)) == ("filled", None)
+    assert pit.drawn(ALICE) == "50.275"
 
 
 def test_a_replacement_keeps_a_waiting_trigger_and_drops_a_fired_one():

@@ -52,13 +52,13 @@ def test_market_orders_can_be_turned_off_and_on(open_floor):
     assert told(floor.do(BOB, buy(1))) == "filled"
 
 
-def test_resting_orders_outlive_a_new_tick_and_lot_and_pay_the_new_rate(floor):
+def test_resting_orders_outlive_a_new_tick_and_lot_and_pay_the_new_rate_up_to_the_ceiling(floor):
     floor.do(ALICE, sell(3, 101))
     floor.configure(tick=10, lot=2, maker_fee=100_000)
     assert told(floor.do(BOB, buy(2, 101))) == "rejected PRICE_PRECISION"
     assert told(floor.do(BOB, buy(3, 110))) == "rejected AMOUNT_PRECISION"
     floor.do(BOB, buy(4, 110))
-    assert (floor.book(), floor.funds(ALICE)) == (([(1, 110)], []), {"USD": (272, 0)})
+    assert (floor.book(), floor.funds(ALICE)) == (([(1, 110)], []), {"USD": (295, 0)})
 
 
 @pytest.mark.parametrize(

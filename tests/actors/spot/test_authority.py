@@ -17,6 +17,7 @@ EXAMPLES = {
         factory.CreateToken(tokens.TokenSpec("BTC", 8, BOB)),
         factory.CreateMarket(pair()),
         factory.RemovePair("ETH/USD"),
+        factory.SettlePerpetual("ETH/USD:USD"),
         factory.SetRole(BOB, "admin", True),
         factory.SetRouter(BOB, BOB),
         factory.SetFeeAccount(BOB),

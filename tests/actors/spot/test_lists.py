@@ -100,10 +100,13 @@ def test_a_replace_that_is_refused_keeps_the_old_order(floor):
     assert (floor.queue("buy"), floor.funds(ERIN)) == ([2, new.id], {"USD": (10, 90)})
 
 
-def test_a_replace_that_is_rejected_leaves_the_old_order_cancelled(floor):
+def test_a_replace_that_is_rejected_leaves_the_old_order_unless_it_is_in_a_list(floor):
     floor.do(BOB, sell(1, 100))
     floor.do(ALICE, buy(1, 90, "PO"))
     assert told(floor.do(ALICE, ReplaceOrder(2, 1, 100))) == "rejected POST_ONLY_WOULD_TAKE"
+    assert (floor.queue("buy"), floor.funds(ALICE)) == ([2], {"USD": (0, 90)})
+    [result] = floor.do(ALICE, Batch([ReplaceOrder(2, 1, 100)])).results
+    assert told(result) == "rejected POST_ONLY_WOULD_TAKE"
     assert floor.funds(ALICE) == {"USD": (90, 0)}
 
 

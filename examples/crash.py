@@ -1,6 +1,6 @@
-"""Play a price history against 200 leveraged bots, and report who paid for the losses.
+"""Play a price history against 200 leveraged bots under each risk model, and report who paid.
 
-    python examples/crash.py [PRICES.csv]
+    python examples/crash.py [PRICES.csv] [--risk-model classic|protected]
 
 The file has `time,price` rows, or candles. With no file, the script makes up a short crash.
 """
@@ -26,6 +26,7 @@ SYMBOL = "COIN/USDT:USDT"
 BOTS = 200
 LEVERAGES = (2, 3, 5, 10, 20, 25, 40, 45)
 INSURANCE = 1_000
+RISK_MODELS = ("classic", "protected")
 TURN_CHANCE = 0.25
 """That a bot acts after a stretch: it takes its profit, or bets again if its position is gone."""
 STRETCH_MOVE = Decimal("0.004")
@@ -46,6 +47,7 @@ maintenance_margin = "0.01"
 maker_fee = "0.0002"
 taker_fee = "0.0005"
 insurance = "{INSURANCE}"
+risk_model = "{{risk_model}}"
 """
 
 
@@ -126,9 +128,11 @@ async def report(client: AsyncClient, market: Market) -> None:
                     case perpetuals.PositionLiquidated():
                         liquidated.add(event.position_id)
                         sums["in"] += event.to_insurance
+                        sums["kept"] += event.to_owner
                     case perpetuals.PositionVaporized():
                         bankrupt.add(event.position_id)
-                        sums["in"] += event.to_insurance
+                        sums["in" if event.to_insurance > 0 else "out"] += abs(event.to_insurance)
+                        sums["deleveraged"] += event.deleveraged
                     case perpetuals.DeficitCovered():
                         sums["out"] += event.from_insurance
                         sums["clawback"] += event.from_clawback
@@ -144,35 +148,47 @@ async def report(client: AsyncClient, market: Market) -> None:
 
     insurance = (await client.fetch_funding_rate(SYMBOL)).insurance
     print(f"Liquidated  {len(liquidated - bankrupt)} positions")
+    print(f"            their owners kept {usdt('kept')} USDT")
     print(f"Bankrupt    {len(bankrupt)} positions")
+    print(f"            {sums['deleveraged']:,} contracts were closed by deleveraging")
     print(f"Insurance   {INSURANCE:,.2f} USDT at the start, {insurance:,.2f} at the end")
     print(f"            took fees and {usdt('in')} from forced closes, and paid {usdt('out')}")
     print(f"Clawback    {usdt('clawback')} USDT from {len(charged)} positions")
     print(f"Funding     {sums['payments']} payments")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("prices", nargs="?", help="a CSV file; only its first symbol is played")
-    path = parser.parse_args().prices
-    points = read_prices(path) if path else made_up_crash()
-    points = [point for point in points if point.symbol == points[0].symbol]
-    first, lowest = points[0].price, min(point.price for point in points)
-    hours = (points[-1].time_ms - points[0].time_ms) / 3_600_000
-    print(f"Prices      {len(points):,} over {hours:.0f} hours, against {BOTS} bots")
-    print(f"            from {first:,f} to {points[-1].price:,f}, with a low of {lowest:,f}")
-
+def run(risk_model: str, points: list[PricePoint]) -> bool:
+    """On a network of its own. Returns whether the audit passed."""
+    print(f"\nRisk model  {risk_model}")
     # Whatever the price, it has six digits, and a contract starts at 10 to 100 USDT.
+    first = points[0].price
     size = Decimal(10) ** first.adjusted()
+    settings = {"price": first, "tick": size / 10**5, "contract_size": 10 / size}
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "network.toml")
-        config.write_text(CONFIG.format(price=first, tick=size / 10**5, contract_size=10 / size))
+        config.write_text(CONFIG.format(risk_model=risk_model, **settings))
         with LocalNetwork(config) as net:
             asyncio.run(play(net, points))
             audit = net.audit()
     verdict = "exact" if audit.ok else "FAILED"
     print(f"Audit       {verdict}, over {audit.records:,} records", *audit.faults, sep="\n")
-    return 0 if audit.ok else 1
+    return audit.ok
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("prices", nargs="?", help="a CSV file; only its first symbol is played")
+    parser.add_argument("--risk-model", choices=RISK_MODELS, help="play only this one")
+    arguments = parser.parse_args()
+    points = read_prices(arguments.prices) if arguments.prices else made_up_crash()
+    points = [point for point in points if point.symbol == points[0].symbol]
+    first, lowest = points[0].price, min(point.price for point in points)
+    hours = (points[-1].time_ms - points[0].time_ms) / 3_600_000
+    print(f"Prices      {len(points):,} over {hours:.0f} hours, against {BOTS} bots")
+    print(f"            from {first:,f} to {points[-1].price:,f}, with a low of {lowest:,f}")
+    models = [arguments.risk_model] if arguments.risk_model else RISK_MODELS
+    verdicts = [run(model, points) for model in models]
+    return 0 if all(verdicts) else 1
 
 
 if __name__ == "__main__":

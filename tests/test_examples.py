@@ -8,7 +8,8 @@ import pytest
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 EXPECTED = {
-    "crash.py": r"Clawback +[1-9][\d,.]+ USDT from [1-9]\d* positions\n.*\nAudit +exact",
+    "crash.py": r"(?s)classic.*kept 0\.00 USDT.*Clawback +[1-9][\d,.]+ USDT from [1-9]\d* positions"
+    r"\n[^\n]*\nAudit +exact.*protected.*Audit +exact",
     "first_trade.py": r"filled: 1 ETH for 2000 USDT",
     "signed_orders.py": r"filled 40 contracts at 2000, and 60 are left\nthe rest is CANCELLED",
     "watch_book.py": r"bought 0\.5 at 1990",
@@ -32,11 +33,13 @@ def test_the_first_trade_takes_at_most_ten_lines():
 
 
 @pytest.mark.timeout(600)
-def test_a_real_crash_liquidates_positions_and_loses_nothing(flows):
-    done = run("crash.py", flows / "btc-crash-2022-01.csv")
+@pytest.mark.parametrize(("model", "kept"), [("classic", r"0\.00"), ("protected", r"[1-9]\S+")])
+def test_a_real_crash_liquidates_positions_and_loses_nothing(flows, model, kept):
+    done = run("crash.py", flows / "btc-crash-2022-01.csv", "--risk-model", model)
     assert (done.returncode, done.stderr) == (0, "")
     assert "7,200 over 120 hours, against 200 bots" in done.stdout
     assert re.search(r"Liquidated +[1-9]\d* positions", done.stdout)
+    assert re.search(rf"their owners kept {kept} USDT", done.stdout)
     assert re.search(r"Clock +moved on 120 hours", done.stdout)
     assert re.search(r"Funding +[1-9]\d* payments", done.stdout)
     assert re.search(r"Audit +exact", done.stdout)

@@ -5,11 +5,12 @@ from typing import Annotated, Any, Final, get_args
 
 import typer
 
-from tidebook.clients import FundingRate, Rejected
-from tidebook.messages import limits, market_config
+from tidebook.clients import FundingRate, Prepared, Rejected
+from tidebook.clients.library.connection.queries import expect
+from tidebook.messages import addresses, limits, market_config
 from tidebook.messages.codes import Code
 from tidebook.messages.errors import TidebookError
-from tidebook.messages.factory import Role
+from tidebook.messages.factory import GetListings, Listings, Role
 from tidebook.messages.text.settings import Switch
 from tidebook.messages.units import to_decimal
 from tidebook.node.cli import auction
@@ -242,7 +243,8 @@ def settle(
     funding, market = client.fetch_funding_rate(symbol), client.fetch_market(symbol)
     if not market.listed:
         raise Rejected.of(Code.UNKNOWN_SYMBOL, f"{symbol} has been settled already.")
-    if market.active:
+    listings = expect(client.send(Prepared(addresses.FACTORY, GetListings())), Listings)
+    if market.active and not listings.paused:
         raise Rejected.of(Code.MARKET_NOT_PAUSED)
     warn(
         f"{_index_sentence(funding)}\nSettling closes {funding.open_interest} contract(s) of open"

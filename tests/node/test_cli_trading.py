@@ -132,6 +132,11 @@ def test_settling_shows_the_index_and_asks_first(net, sh, monkeypatch, tmp_path)
     sh.text(f"order {market} sell 2 100 --account 2")
     sh.text(f"order {market} buy 2 100 --account 3")
     assert "tidebook admin pause" in sh.refusal(f"admin settle {market} --yes")
+    sh.text("admin pause")
+    monkeypatch.setattr("sys.stdin", io.StringIO(""))
+    unanswered = sh.run(f"admin settle {market}")
+    sh.text("admin resume")
+    assert "Aborted" in unanswered.err
     sh.text(f"admin pause {market}")
 
     class SlowYes(io.StringIO):
@@ -141,7 +146,6 @@ def test_settling_shows_the_index_and_asks_first(net, sh, monkeypatch, tmp_path)
 
     for answer, words in [
         (io.StringIO("n\n"), "is 100, and fresh.\nSettling closes 2 contract(s)"),
-        (io.StringIO(""), "Aborted"),
         (SlowYes(), "The index has moved to 110"),
     ]:
         monkeypatch.setattr("sys.stdin", answer)

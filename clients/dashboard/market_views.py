@@ -86,6 +86,7 @@ async def _market_row(client: AsyncClient, market: Market) -> object:
         "base": market.base,
         "quote": market.quote,
         "active": market.active,
+        "listed": market.listed,
         "tick": market.tick,
         "lot": market.lot,
         "contract_size": market.contract_size,
@@ -95,8 +96,18 @@ async def _market_row(client: AsyncClient, market: Market) -> object:
     }
     if isinstance(market.spec, PerpetualSpec):
         row["max_leverage"] = int(1 / RATES.read(market.spec.initial_margin))
-        row["funding"] = await client.fetch_funding_rate(market.symbol)
+        row["funding"] = funding = await client.fetch_funding_rate(market.symbol)
+        row["risk_model"] = market.risk_model
+        row["band"] = _band(market, funding.index_price)
     return row
+
+
+def _band(market: Market, index: Decimal) -> tuple[Decimal, Decimal] | None:
+    """The lowest price for a sell, and the highest for a buy."""
+    if market.price_band is None:
+        return None
+    reach = index * market.price_band
+    return market.round_price(index - reach, "up"), market.round_price(index + reach, "down")
 
 
 def _with_totals(levels: list[tuple[Decimal, Decimal]]) -> list[tuple[Decimal, Decimal, Decimal]]:

@@ -17,7 +17,7 @@ _NEW_MARKETS_S: Final = 10
 
 @dataclass(frozen=True)
 class Liquidation:
-    """A bankrupt position's event has no price."""
+    """A bankrupt position's event has no price, and its `to_insurance` can be negative."""
 
     timestamp: int
     symbol: str
@@ -26,6 +26,7 @@ class Liquidation:
     contracts: Decimal
     price: Decimal | None
     to_insurance: Decimal
+    to_owner: Decimal = Decimal(0)
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,9 @@ class RiskLog:
             payment = Payment(event.time_ms, market.symbol, sequence, paid, index)
             self.payments = sorted([payment, *self.payments], key=_age)[:_ROWS]
         elif isinstance(event, PositionLiquidated | PositionVaporized):
-            price = None
+            price, kept = None, 0
             if isinstance(event, PositionLiquidated):
-                price = prices.average(event.notional, event.contracts)
+                price, kept = prices.average(event.notional, event.contracts), event.to_owner
             row = Liquidation(
                 time_ms,
                 market.symbol,
@@ -91,6 +92,7 @@ class RiskLog:
                 Decimal(event.contracts),
                 price,
                 money(event.to_insurance),
+                money(kept),
             )
             self.liquidations = sorted([row, *self.liquidations], key=_age)[:_ROWS]
 

@@ -155,3 +155,28 @@ def test_a_leveraged_position_by_keyboard_at_phone_width(net, page):
         expect(page.locator("#payments tbody")).to_contain_text(symbol)
         page.get_by_role("tab", name="Network").click()
         expect(page.locator("#nodes")).to_contain_text(re.compile(f"Node 0.*market:{symbol}"))
+
+
+def test_a_protected_market_shows_its_band_and_losses_and_a_settled_one_its_price(net, page):
+    symbol, admin, maker = "ETH/USDT:USDT", net.admin(), net.client(2)
+    admin.configure_perpetual(symbol, risk_model="protected")
+    for account, bid, index in ((3, 1890, 1890), (4, "1798.99", 1799)):
+        net.set_index(symbol, 2000)
+        maker.create_order(symbol, "limit", "sell", 100, 2000)
+        net.client(account).create_order(symbol, "market", "buy", 100, leverage=10)
+        maker.create_order(symbol, "limit", "buy", 100, bid)
+        net.set_index(symbol, index)
+    admin.submit_prices({symbol: 20})
+    ended = admin.create_market("OIL/USDT:USDT", tick="0.01", index_price=70, paused=True)
+    admin.settle_perpetual(ended.symbol)
+    stats = page.locator("#stats")
+    with dashboard(net) as url:
+        page.goto(f"{url}/#{symbol}")
+        expect(stats).to_contain_text("1,799.00, staleHeld index20.00, unconfirmed")
+        expect(stats).to_contain_text(re.compile("Price band1,619.10 . 1,978.90"))
+        expect(page.locator("#kind")).to_contain_text("Protected perpetual")
+        losses = page.locator("#liquidations tbody tr").filter(has_text=symbol)
+        expect(losses).to_contain_text(["Bankrupt0.00-0.01", "1,890.0071.10+18.90"])
+
+        page.locator("#markets button").filter(has_text="Perpetual, settled").click()
+        expect(stats).to_contain_text("Settled at70.00")

@@ -14,13 +14,18 @@ function create({ symbol }) {
   return button;
 }
 
+function condition({ active, listed, type }) {
+  if (!listed) return type === "spot" ? ", removed" : ", settled";
+  return active ? "" : ", paused";
+}
+
 function update(button, market) {
   const [name, last, kind, moved] = button.children;
   const ratio = change(market.ticker);
   button.setAttribute("aria-current", market.symbol === state.symbol);
   setText(name, `${market.base}/${market.quote}`);
   setText(last, format.price(market.ticker.last, market));
-  setText(kind, format.capital(market.type) + (market.active ? "" : ", paused"));
+  setText(kind, format.capital(market.type) + condition(market));
   setText(moved, ratio === null ? "–" : format.percent(ratio), format.tone(ratio));
 }
 

@@ -21,8 +21,13 @@ const showLiquidations = table(byId("liquidations"), {
       text: (row) => (row.price ? format.price(row.price, marketOf(row.symbol)) : "Bankrupt"),
       tone: () => "warn",
     },
-    { title: "To insurance", text: (row) => format.money(row.to_insurance) },
-    { title: "Account", text: (row) => format.shortKey(row.account), tone: () => "muted" },
+    { title: "Owner kept", text: (row) => format.money(row.to_owner) },
+    {
+      title: "Insurance",
+      text: (row) => format.signed(row.to_insurance, format.money(row.to_insurance)),
+      tone: (row) => row.to_insurance < 0 && "down",
+    },
+    { title: "Account", text: (row) => row.account.slice(0, 6), tone: () => "muted" },
   ],
 });
 
@@ -51,6 +56,6 @@ const showPayments = table(byId("payments"), {
 
 onChange(["risk", "markets"], () => {
   showLiquidations(state.risk.liquidations);
-  showRates(state.markets.filter((market) => market.funding));
+  showRates(state.markets.filter((market) => market.funding && market.listed));
   showPayments(state.risk.payments);
 });

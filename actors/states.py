@@ -241,6 +241,7 @@ class PerpetualState(Record, frozen=True):
     risk: RiskSettings = CLASSIC
     inbox: IndexInboxState = IndexInboxState()
     generations: GenerationsState = GenerationsState()
+    awaits_index: bool = False
 
 
 B = TypeVar("B", bound=Record)

@@ -16,13 +16,14 @@ Task: TypeAlias = Iterator[None]
 Meanwhile orders can be cancelled and settings can change, but nothing else trades.
 """
 
+Resume: TypeAlias = Callable[[PendingRequest, bool], PendingRequest | None]
+"""Runs a request, maybe as faulty. Returns the account's next one, if that can now run."""
+
 
 class Backlog:
     """First in, first out. It is never stored: a state snapshot waits until it is empty."""
 
-    def __init__(
-        self, context: Context, budget: Budget, resume: Callable[[PendingRequest, bool], None]
-    ) -> None:
+    def __init__(self, context: Context, budget: Budget, resume: Resume) -> None:
         self._context = context
         self._budget = budget
         self._resume = resume
@@ -44,14 +45,14 @@ class Backlog:
             self._step()
         self._ask_to_continue()
 
-    def run_requests(self, requests: list[PendingRequest]) -> None:
-        was_empty = not self.items
-        self.items.extend(requests)
-        if was_empty:
-            self.work()
+    def run_request(self, pending: PendingRequest) -> None:
+        """And after it those that its account sent later."""
+        pending.is_in_backlog = True
+        self._insert(len(self.items), pending)
 
     def wait(self, pending: PendingRequest) -> None:
         """A newcomer runs one request ahead of it, or a steady stream would never get through."""
+        pending.is_in_backlog = True
         self.items.append(pending)
         if isinstance(self.items[0], PendingRequest):
             self._step()
@@ -69,25 +70,32 @@ class Backlog:
     def skip_faulty(self) -> None:
         """In place of a slice that raised. Half a task could leave funds wrong, so none is cut."""
         if self.items:
-            pending = self.items.popleft()
+            pending = self.items[0]
             if not isinstance(pending, PendingRequest):
                 raise BrokenInvariant("a task that has begun is finished")
-            self._resume(pending, True)
+            self._run_first(pending, True)
         self._ask_to_continue()
 
-    def _insert(self, place: int, task: Task) -> None:
-        self.items.insert(place, task)
+    def _insert(self, place: int, item: Task | PendingRequest) -> None:
+        self.items.insert(place, item)
         if len(self.items) == 1:
             self.work()
 
     def _step(self) -> None:
         item = self.items[0]
         if isinstance(item, PendingRequest):
-            self.items.popleft()
-            self._resume(item, False)
+            self._run_first(item, False)
         elif next(item, True):
             self.items.popleft()
         self._context.undo.finish()
+
+    def _run_first(self, pending: PendingRequest, faulty: bool) -> None:
+        self.items.popleft()
+        pending.is_in_backlog = False
+        successor = self._resume(pending, faulty)
+        if successor is not None and not successor.is_in_backlog:
+            successor.is_in_backlog = True
+            self.items.appendleft(successor)
 
     def _ask_to_continue(self) -> None:
         mail = self._context.mail

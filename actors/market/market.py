@@ -106,6 +106,9 @@ class Market(Actor):
     def resumed(self) -> None:
         """A pause may have ended."""
 
+    def check_cancel_all(self, request: NativeRequest) -> Refusal | None:
+        return self.processor.check(request, False)
+
     def canceled_all(self, account: bytes) -> None:
         """The account, or its dead-man switch, has asked for an end to all of its orders."""
 
@@ -138,7 +141,7 @@ class Market(Actor):
             return self.processor.submit(request_id, native)
         registry = self.context.registry
         if isinstance(command, CancelAll):
-            refusal = self.processor.check(native, False)
+            refusal = self.check_cancel_all(native)
             if refusal is None:
                 self.backlog.interrupt(self._cancel_all(request_id, request.account))
             return refusal

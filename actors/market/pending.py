@@ -23,6 +23,7 @@ class PendingRequest:
         self.bounds: dict[int, int] = {}
         self.deposits = 0
         self.awaited = 0
+        self.is_in_backlog = False
         self.refusal: str | None = None
         """Why a token refused a deposit, once one has."""
 

@@ -93,11 +93,10 @@ class RequestProcessor:
             pending.refusal = refusal.detail
         if pending.awaited:
             return
-        waiting = list(self.pending_requests.queues[account])
         if not faulty:
-            self.backlog.run_requests(waiting)
+            self.backlog.run_request(pending)
             return
-        for request in waiting:
+        for request in list(self.pending_requests.queues[account]):
             self._resume_if_next(request, True)
 
     def cancel_all(
@@ -279,16 +278,18 @@ class RequestProcessor:
         for slot, amount in shortfall:
             self.custody.pull(CreditDeposit(pending.request.account, slot, amount))
 
-    def _resume_if_next(self, pending: PendingRequest, faulty: bool) -> None:
+    def _resume_if_next(self, pending: PendingRequest, faulty: bool) -> PendingRequest | None:
         """One that waits for a deposit, or behind one, joins the backlog again when that ends."""
         account, budget = pending.request.account, self._engine.budget
         queue = self.pending_requests.queues.get(account)
         budget.spend(1)
-        if queue is not None and queue[0] is pending and not pending.awaited:
-            budget.spend(len(pending.orders))
-            budget.begin_request()
-            self._resume(pending, faulty)
-            self._ledger.forget_if_empty(account)
+        if queue is None or queue[0] is not pending or pending.awaited:
+            return None
+        budget.spend(len(pending.orders))
+        budget.begin_request()
+        self._resume(pending, faulty)
+        self._ledger.forget_if_empty(account)
+        return queue[0] if queue and not queue[0].awaited else None
 
     def _resume(self, pending: PendingRequest, faulty: bool) -> None:
         """Run the request at the head of its queue. It leaves unless it asks for a deposit."""

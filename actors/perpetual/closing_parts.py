@@ -69,6 +69,11 @@ class ClosingParts:
                 return 0
         return min(left, order.remaining)
 
+    def has_plain_order_besides(self, order: MarginOrder) -> bool:
+        """Whether another that is not reduce-only rests on the same side of its subaccount."""
+        queue = self._queues.get((order.funds.account, order.funds.slot, order.sign))
+        return any(not other.reduce_only and other is not order for _, _, other in queue or ())
+
     def changes(
         self, account: bytes, subaccount: int, position: Position | None
     ) -> list[tuple[MarginOrder, int]]:

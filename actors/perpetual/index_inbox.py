@@ -62,6 +62,10 @@ class IndexInbox:
         self.held_index = self._held_at_ms = 0
         return False
 
+    def is_in_doubt(self) -> bool:
+        """Whether a later price than the index is known, but not yet believed."""
+        return self._newest is not None or self.held_index > 0
+
     def wait_for_entry(self, order_id: int) -> None:
         """The reply says that the market has acted, so it waits for a fired order's deposit."""
         self._unfunded_entries.add(order_id)

@@ -31,7 +31,12 @@ class MarginBook(Engine):
         self.subaccounts = set(state.subaccounts)
         self.by_subaccount = SubaccountOrders(context.undo)
         self.reducers = SubaccountOrders(context.undo)
+        self.awaits_index: bool = state.awaits_index
+        """Whether it stays paused until a new index says who is bankrupt."""
         self._arrivals = 0
+
+    def is_halted(self) -> bool:
+        return self.awaits_index or super().is_halted()
 
     def is_trading(self) -> bool:
         return not self.is_halted() and self.clearing.is_fresh()
@@ -192,7 +197,11 @@ class MarginBook(Engine):
         position = self.clearing.opposite_position(closer)
         if position is None:
             return False
-        return amount >= position.contracts if closer.reduce_only else amount == position.contracts
+        if closer.reduce_only:
+            return amount >= position.contracts
+        # Or one small position would let its owner fill the book with dust.
+        is_another = closer.may_rest() and self.closing_parts.has_plain_order_besides(closer)
+        return amount == position.contracts and not is_another
 
     def replacement(
         self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder

@@ -99,6 +99,7 @@ class Perpetual(Market):
         self.inbox = IndexInbox(context, state.inbox)
         self.firing = Firing(margin_engine, self.processor.custody, self.inbox.wait_for_entry)
         self.epochs = Epochs(margin_engine, state.funding_due_ms)
+        self._updates_owed = 0
         self._unrestored = {stored.order_id: stored for stored in state.margin_orders}
         self.restore(state.market)
 
@@ -183,6 +184,13 @@ class Perpetual(Market):
             clearing.funding = funding.begun_anew(clearing.funding, self.context.now_ms)
         clearing.set_risk(risk)
 
+    def check_cancel_all(self, request: NativeRequest) -> Refusal | None:
+        """A pause freezes the book. One who has only signed orders may still end those."""
+        owner = self.engine.ledger.find(request.account)
+        if owner is not None and owner.open_orders:
+            return super().check_cancel_all(request)
+        return self.context.registry.check_signer(request.record)
+
     def canceled_all(self, account: bytes) -> None:
         self.signed.generations.end_orders_of(account)
 
@@ -231,7 +239,8 @@ class Perpetual(Market):
         self.inbox.was_down = True
 
     def resumed(self) -> None:
-        self.backlog.run_before_requests(self.update())
+        self._updates_owed += 1
+        self.backlog.run_before_requests(self._owed_update())
 
     def fire(self, timer: Timer) -> Task:
         due_ms, kind, subject = timer
@@ -247,13 +256,23 @@ class Perpetual(Market):
 
     def update(self) -> Task:
         """Losses are shared before anyone trades, and a stop gets its turn before a liquidation."""
-        if self.engine.is_halted():
+        engine, clearing = self.margin_engine, self.clearing
+        if engine.is_halted():
             return
-        yield from cover_deficits(self.margin_engine)
+        if self.inbox.is_in_doubt():
+            # Nobody is judged by this index, so nobody may leave with a gain from it either.
+            in_deficit = clearing.positions.below(0, clearing.index, clearing.funding.cumulative)
+            engine.awaits_index = bool(in_deficit)
+            return
+        yield from cover_deficits(engine)
         yield from self.liquidations.cancel_orders_of_bankrupts()
         yield from self.firing.fire_exits()
         yield from self.liquidations.close_all_due()
         yield from self.firing.fire_entries()
+
+    def _owed_update(self) -> Task:
+        self._updates_owed -= 1
+        yield from self.update()
 
     def _take_index(self, faulty: bool = False) -> Task:
         update = self.inbox.take()
@@ -272,11 +291,13 @@ class Perpetual(Market):
         clearing.stale_at_ms = 0 if is_held else update.stale_at_ms
         self.context.events.append(IndexChanged(clearing.index, clearing.stale_at_ms))
         self.epochs.sample(was_fresh)
+        self.margin_engine.awaits_index &= is_held
         return not is_held
 
     def _retry_entry(self, order_id: int, faulty: bool) -> Task:
+        """After a pause, the update that is owed covers deficits first, and then fires it."""
         self.inbox.entry_funded(order_id)
-        if not faulty:
+        if not faulty and not self._updates_owed:
             self.firing.try_entry(order_id)
         self.inbox.reply()
         yield
@@ -373,4 +394,5 @@ class Perpetual(Market):
             clearing.risk.settings,
             self.inbox.state(),
             self.signed.generations.state(),
+            self.margin_engine.awaits_index,
         )

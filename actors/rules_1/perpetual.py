@@ -4,6 +4,7 @@ from tidebook.actors.actor import DONE
 from tidebook.actors.context import Context
 from tidebook.actors.market.backlog import Task
 from tidebook.actors.market.processor import RequestProcessor
+from tidebook.actors.native import NativeRequest
 from tidebook.actors.perpetual.clawback import cover_deficits
 from tidebook.actors.perpetual.close_out import ForcedTrades
 from tidebook.actors.perpetual.liquidation import Liquidations
@@ -75,6 +76,9 @@ class Perpetual1(Perpetual):
         yield from cover_deficits(self.margin_engine)
         yield from self.liquidations.close_all_due()
         self._engine_1.fire_triggers()
+
+    def check_cancel_all(self, request: NativeRequest) -> Refusal | None:
+        return self.processor.check(request, False)
 
     def canceled_all(self, account: bytes) -> None:
         """Signed orders lived on."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from tidebook.actors.context import Context
-from tidebook.actors.invariants import BrokenInvariant
 from tidebook.actors.market.budget import Budget
 from tidebook.actors.market.pending import PendingRequest
 from tidebook.messages.letters import Continue
@@ -67,14 +66,14 @@ class Backlog:
             self._step()
         self._ask_to_continue()
 
-    def skip_faulty(self) -> None:
+    def work_after_fault(self) -> None:
         """In place of a slice that raised. Half a task could leave funds wrong, so none is cut."""
-        if self.items:
-            pending = self.items[0]
-            if not isinstance(pending, PendingRequest):
-                raise BrokenInvariant("a task that has begun is finished")
-            self._run_first(pending, True)
-        self._ask_to_continue()
+        first = self.items[0] if self.items else None
+        if isinstance(first, PendingRequest):
+            self._run_first(first, True)
+            self._ask_to_continue()
+        else:
+            self.work()
 
     def _insert(self, place: int, item: Task | PendingRequest) -> None:
         self.items.insert(place, item)

@@ -161,7 +161,7 @@ class Market(Actor):
         elif context.mail.accept(letter):
             self._present_clock_ms = context.clock_ms
             if faulty:
-                self.backlog.skip_faulty()
+                self.backlog.work_after_fault()
             else:
                 self.backlog.work()
             context.set_time(self._present_clock_ms)

@@ -8,7 +8,7 @@ from tests.simulation.storage import MemoryArchive, MemoryJournal
 from tests.simulation.witness import Answer, Witness
 from tests.simulation.world import CLIENTS, NODES
 from tidebook.messages.addresses import FACTORY, ORACLE
-from tidebook.messages.letters import GENESIS_SOURCE, Letter
+from tidebook.messages.letters import GENESIS_SOURCE, CheckIndex, Continue, Letter
 from tidebook.node.hosting.runner import Submission
 
 
@@ -94,6 +94,8 @@ class Cluster:
         for mail in released.mail:
             kind = "letter" if isinstance(mail, Letter) else "ack"
             self.world.note(kind, address, "to", mail.target, mail.number)
+            if isinstance(mail, Letter) and isinstance(mail.body, Continue | CheckIndex):
+                self.world.seen[type(mail.body).__name__] += 1
             witness.mail.append((mail, head))
             node = self._route(mail.target)
             self.links.send(kind, host.node, node, self._take_mail, node, mail)

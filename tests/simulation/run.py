@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from hashlib import sha256
 from typing import NamedTuple
+from unittest.mock import patch
 
 from tests.harness import ADMIN
 from tests.simulation.chaos import Chaos
@@ -12,6 +13,7 @@ from tests.simulation.clients import Clients, code_of
 from tests.simulation.cluster import Cluster
 from tests.simulation.traffic import GENESIS, SPOT, Traffic
 from tests.simulation.world import World, expect
+from tidebook.messages import limits
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import Withdraw
 
@@ -35,7 +37,9 @@ def simulate(seed, trace=None):
     # The faults are made on purpose, and formatting their tracebacks is slow.
     log.setLevel(logging.CRITICAL)
     try:
-        return _simulate(World(seed, trace))
+        # The traffic is far too light to fill a slice of the real size.
+        with patch.object(limits, "STEPS_PER_SLICE", (1, 3, limits.STEPS_PER_SLICE)[seed % 3]):
+            return _simulate(World(seed, trace))
     finally:
         log.setLevel(level)
 

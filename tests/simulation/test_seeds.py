@@ -55,6 +55,8 @@ EVENTS = [
     "SignerSet",
     "TimeAdvanced",
     "PairRemoved",
+    "Continue",
+    "CheckIndex",
 ]
 
 

@@ -25,7 +25,7 @@ from tidebook.messages.orders import (
     ReplaceOrder,
     SetDeadManSwitch,
 )
-from tidebook.messages.perpetuals import AddMargin, FundInsurance
+from tidebook.messages.perpetuals import AddMargin, ConfigurePerpetual, FundInsurance
 from tidebook.messages.tokens import Approve, Burn, Mint, TokenSpec, Transfer
 
 *TRADERS, BOT, STRANGER = list(KEYS)[:5]
@@ -66,11 +66,13 @@ class Traffic:
         self._mix = {
             self.spot_order: 8,
             self.perpetual_order: 8,
+            self.stop_order: 3,
             self.order_list: 3,
             self.cancel: 3,
             self.move_at_market: 5,
             self.move_at_token: 3,
             self.move_index: 3,
+            self.change_risk_model: 1,
             self.change_registry: 1,
             self.grow: 2,
             self.intrude: 1,
@@ -90,6 +92,17 @@ class Traffic:
 
     def perpetual_order(self, trader):
         self._send(trader, SWAP, self._order(SWAP))
+
+    def stop_order(self, trader):
+        """An exit, or an entry that may have to draw on the wallet when it fires."""
+        kind = self.pick(["stop_loss", "take_profit", "stop_limit_profit", "stop_limit_loss"])
+        options = MarginOptions(kind=kind, trigger_price=self.pick([9_700, 10_300]))
+        side, amount = self.pick(["buy", "sell"]), self.world.between(1, 9)
+        self._send(trader, SWAP, PlaceOrder(side, "market", amount, options=options))
+
+    def change_risk_model(self, _):
+        model = self.pick(["classic", "protected", "protected"])
+        self._send(ADMIN, SWAP, ConfigurePerpetual(risk_model=model))
 
     def order_list(self, trader):
         market = self.pick([SPOT, SWAP])

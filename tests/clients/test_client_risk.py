@@ -146,12 +146,13 @@ def test_cancelling_everywhere_ends_signed_orders_but_not_later_ones(venue):
     symbol, paused, alice = venue.perpetual(), venue.perpetual(paused=True), venue.trader()
     alice.deposit(symbol, "USDT", 1_000)
     earlier = alice.sign_order(symbol, "buy", 1, 100)
+    in_a_pause = alice.sign_order(paused, "buy", 1, 100)
     assert alice.cancel_all_orders() == []
     later = alice.sign_order(symbol, "buy", 1, 100)
     states = alice.fetch_order_states([earlier, later])
     assert [state.status for state in states] == ["CANCELLED", "FILLABLE"]
 
-    assert refusal(alice.cancel_all_orders, paused) == "MARKET_PAUSED"
+    assert [state.status for state in alice.fetch_order_states([in_a_pause])] == ["CANCELLED"]
     assert venue.client(Key.generate()).cancel_all_orders() == []
     assert venue.client(Key.generate(), account=alice.account).cancel_all_orders() == []
 

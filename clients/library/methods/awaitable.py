@@ -938,8 +938,7 @@ class AwaitableMethods(BaseClient):
         On a perpetual, this also ends the account's signed orders, which are not returned.
 
         Without `symbol`, this covers every market. If one refuses, the client goes on with the
-        others and raises that refusal at the end. A paused market where the account has no open
-        order is passed over, so signed orders for it live on.
+        others and raises that refusal at the end.
         """
         return await self._run(trading.cancel_all_orders(self._session, symbol))
 

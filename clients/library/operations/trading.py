@@ -35,7 +35,7 @@ Builder: TypeAlias = Callable[[Market], Entry]
 
 _ENTRY = Decoder[Entry](Entry)
 _NOT_A_MAPPING = object()
-_CANNOT_CANCEL = ("MARKET_PAUSED", "INSUFFICIENT_FUNDS", "NOT_AUTHORIZED")
+_CANNOT_CANCEL = ("INSUFFICIENT_FUNDS", "NOT_AUTHORIZED")
 """Refusals that are no failure of cancelling everywhere, at a market with no open order."""
 
 
@@ -186,8 +186,7 @@ def cancel_all_orders(session: Session, symbol: str | None = None) -> Steps[list
     On a perpetual, this also ends the account's signed orders, which are not returned.
 
     Without `symbol`, this covers every market. If one refuses, the client goes on with the
-    others and raises that refusal at the end. A paused market where the account has no open
-    order is passed over, so signed orders for it live on.
+    others and raises that refusal at the end.
     """
     if symbol is not None:
         return (yield from _cancel_all(session, symbol))

@@ -4,7 +4,7 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from tidebook.actors.book.order import Order
+from tidebook.actors.book.order import Level, Order
 from tidebook.actors.book.side import BookSide
 from tidebook.actors.market.engine import Engine
 from tidebook.actors.market.pending import PendingRequests
@@ -87,5 +87,9 @@ def report(order: Order) -> OrderChanged:
 
 
 def _levels(side: BookSide, beyond: int | None, limit: int) -> list[tuple[int, int]]:
-    shown = (level for level in side.levels(beyond) if level.total)
+    shown = filter(_shows_any, side.levels(beyond))
     return [(abs(level.key), level.total) for level in islice(shown, limit)]
+
+
+def _shows_any(level: Level) -> bool:
+    return level.total > 0

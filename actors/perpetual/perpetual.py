@@ -309,10 +309,10 @@ class Perpetual(Market):
         if isinstance(query, GetPositions):
             by_id = clearing.positions.by_id
             if query.account is None:
-                positions = (by_id[i] for i in by_id.irange(query.after + 1))
+                positions = [by_id[i] for i in islice(by_id.irange(query.after + 1), query.limit)]
             else:
-                positions = (p for p in clearing.positions.of(query.account) if p.id > query.after)
-            return PositionPage([clearing.report(p) for p in islice(positions, query.limit)])
+                positions = [p for p in clearing.positions.of(query.account) if p.id > query.after]
+            return PositionPage([clearing.report(p) for p in positions[: query.limit]])
         if isinstance(query, GetOrderStates):
             index = query.index or clearing.index
             return OrderStates(

@@ -53,7 +53,9 @@ class Positions:
         return sorted(found)
 
     def on_side(self, sign: int) -> Iterator[Position]:
-        return (self.by_id[entry[1]] for entry in self._by_safety[sign])
+        # Not a generator expression, which compiled code would work out all at once.
+        for _, position_id in self._by_safety[sign]:
+            yield self.by_id[position_id]
 
     def _add(self, position: Position) -> None:
         self.by_id[position.id] = position

@@ -84,30 +84,39 @@ class ForcedTrades:
             self.engine.budget.spend(1)
             other = close_out.queue.pop(sign)
             contracts = min(close_out.left(), other.contracts)
-            payout = self.close_at_index(other, contracts)
+            made = self.close_at_index(other, contracts)
             close_out.queue.changed(clearing.position_by_id(other.id))
-            change, done = -other.sign * contracts, contracts == other.contracts
-            made = MatchedOrder(0, other.account, "", change, payout, 0, done)
             self._count(close_out, made, contracts, index, "deleverage")
             close_out.deleveraged += contracts
-            self.after_deleveraging()
+            self.after_deleveraging(other, made.completed)
             yield
 
-    def after_deleveraging(self) -> None:
+    def after_deleveraging(self, position: Position, has_ended: bool) -> None:
+        if has_ended:
+            self.cancel_plain_exits(position, Code.POSITION_CLOSED)
         self.engine.follow_positions()
 
-    def close_at_index(self, position: Position, contracts: int) -> int:
-        """One side of a trade with no order. Returns what its owner gets."""
-        notional = contracts * self._clearing.index
+    def cancel_plain_exits(self, position: Position, reason: Code) -> None:
+        """They were to close the position, and would now open one that nobody asked for."""
+        for order in self.engine.by_subaccount.of(position.account, position.subaccount):
+            self.engine.budget.look(1)
+            is_exit = order.sign != position.sign and (order.closing or order.level is None)
+            if is_exit and not order.reduce_only:
+                self.engine.end(order, "canceled", reason)
+
+    def close_at_index(self, position: Position, contracts: int) -> MatchedOrder:
+        """One side of a trade with no order."""
+        notional, payout = contracts * self._clearing.index, 0
         if position.bankrupt:
             for order in self.engine.by_subaccount.of(position.account, position.subaccount):
                 self.engine.end(order, "canceled", Code.LIQUIDATED)
             self.write_off(position, contracts, notional, contracts)
-            return 0
-        left, payout = position.closing(contracts, notional)
-        self.engine.ledger.credit(position.account, Slot(position.subaccount), payout)
-        self._clearing.store(left)
-        return payout
+        else:
+            left, payout = position.closing(contracts, notional)
+            self.engine.ledger.credit(position.account, Slot(position.subaccount), payout)
+            self._clearing.store(left)
+        change, done = -position.sign * contracts, contracts == position.contracts
+        return MatchedOrder(0, position.account, "", change, payout, 0, done)
 
     def write_off(
         self, position: Position, contracts: int, notional: int, deleveraged: int

@@ -1,7 +1,7 @@
 """Which of a subaccount's resting orders would close its position, and how much of it."""
 
 from itertools import islice
-from typing import TypeAlias
+from typing import Final, TypeAlias
 
 from sortedcontainers import SortedList
 
@@ -13,6 +13,9 @@ from tidebook.messages import limits
 
 Queue: TypeAlias = SortedList[tuple[int, int, MarginOrder]]
 """The orders on one side, in the order in which they would trade."""
+
+_ORDERS_PER_LOOK: Final = 8
+"""Adding up a queue is quick, and a maker does it with every order of a full list."""
 
 
 class ClosingParts:
@@ -63,7 +66,7 @@ class ClosingParts:
         for place, (key, _, other) in enumerate(queue or (), 1):
             if key > -order.sign * order.price:
                 break
-            self._budget.look(1)
+            self._count_look(place)
             left -= other.remaining
             if left <= 0 or place == limits.MAX_REDUCE_ONLY_ORDERS:
                 return 0
@@ -83,13 +86,18 @@ class ClosingParts:
         if position is not None:
             left = position.contracts
             queue = self._queues.get((account, subaccount, -position.sign))
-            for _, _, order in islice(queue or (), limits.MAX_REDUCE_ONLY_ORDERS):
-                self._budget.look(1)
+            first = islice(queue or (), limits.MAX_REDUCE_ONLY_ORDERS)
+            for place, (_, _, order) in enumerate(first, 1):
+                self._count_look(place)
                 parts[order.id] = order, min(left, order.remaining)
                 if (left := left - order.remaining) <= 0:
                     break
         changed = [(order, part) for order, part in parts.values() if part != order.closing]
         return sorted(changed, key=_turn_of)
+
+    def _count_look(self, place: int) -> None:
+        if place % _ORDERS_PER_LOOK == 0:
+            self._budget.look(1)
 
     def _put(self, order: MarginOrder, closing: int, hidden: int) -> None:
         _show(order, order.hidden - hidden)

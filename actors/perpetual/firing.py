@@ -27,13 +27,25 @@ class Firing:
     def fire_exits(self) -> Task:
         engine = self._engine
         for order_id in engine.exits.due_at(engine.clearing.index):
-            if not engine.is_trading():
-                return
-            engine.budget.look(1)
-            order = engine.orders.by_id.get(order_id)
-            if isinstance(order, MarginOrder) and not self._is_hopeless(order):
-                self._fire_exit(order)
-            yield
+            is_due = True
+            while is_due:
+                if not engine.is_trading():
+                    return
+                is_due = self._try_exit(order_id)
+                yield
+
+    def _try_exit(self, order_id: int) -> bool:
+        """True to try again at once: the fill cap must not hand a stop over to a liquidation."""
+        engine, clearing = self._engine, self._engine.clearing
+        engine.budget.look(1)
+        order = engine.orders.by_id.get(order_id)
+        if not isinstance(order, MarginOrder) or self._is_hopeless(order):
+            return False
+        filled = order.filled
+        self._fire_exit(order)
+        position = clearing.opposite_position(order)
+        is_in_danger = position is not None and clearing.is_liquidatable(position)
+        return order.fired and order.filled > filled and is_in_danger
 
     def fire_entries(self) -> Task:
         engine = self._engine

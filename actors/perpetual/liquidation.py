@@ -63,6 +63,10 @@ class Liquidations:
             return Refusal(Code.NOT_LIQUIDATABLE, "The position is not bankrupt.")
         if not is_vaporize and (position.bankrupt or not clearing.is_liquidatable(position)):
             return Refusal(Code.NOT_LIQUIDATABLE)
+        if not is_vaporize and self._has_exit_that_can_trade(position):
+            return Refusal(
+                Code.NOT_LIQUIDATABLE, "Its stop has fired, and fills at the next update."
+            )
 
         close_out = CloseOut(position, amount, DeleveragingQueue(clearing, budget))
         if not self._run_in_budget(self._cancel_orders(position)):
@@ -82,6 +86,16 @@ class Liquidations:
     def must_go_first(self, position: Position, order: MarginOrder) -> bool:
         """Whether a forced close begins by cancelling one of the subaccount's orders."""
         return position.bankrupt or order.sign == position.sign
+
+    def _has_exit_that_can_trade(self, position: Position) -> bool:
+        """Or a caller could post the bid that a stop waits for, and be paid for taking its place."""
+        maker = self.engine.best_maker(position.sign < 0, self._clearing.index)
+        return maker is not None and any(
+            order.fired
+            and order.time_in_force != "FOK"
+            and order.sign * ((order.price or maker.price) - maker.price) >= 0
+            for order in self.engine.reducers.of(position.account, position.subaccount)
+        )
 
     def _is_on(self) -> bool:
         return self._clearing.spec.auto_liquidate and self.engine.is_trading()
@@ -151,12 +165,6 @@ class Liquidations:
         engine.context.events.append(event)
         engine.budget.spend(1)
         if left.contracts == 0:
-            self._cancel_plain_exits(position)
+            self._trades.cancel_plain_exits(position, Code.LIQUIDATED)
         engine.follow_positions()
         return event
-
-    def _cancel_plain_exits(self, position: Position) -> None:
-        """They were to close the position, and would now open one that nobody asked for."""
-        for order in self.engine.by_subaccount.of(position.account, position.subaccount):
-            if not order.reduce_only and (order.closing or order.level is None):
-                self.engine.end(order, "canceled", Code.LIQUIDATED)

@@ -12,7 +12,7 @@ from tidebook.actors.perpetual.closing_parts import ClosingParts
 from tidebook.actors.perpetual.margin import NO_OPTIONS, MarginOrder, margin_order
 from tidebook.actors.perpetual.reducing import only_reduces
 from tidebook.actors.perpetual.subaccount_orders import SubaccountOrders
-from tidebook.actors.perpetual.triggers import Triggers
+from tidebook.actors.perpetual.triggers import Triggers, has_trigger
 from tidebook.actors.states import PerpetualState, Slot
 from tidebook.messages.catalog import Command
 from tidebook.messages.codes import Code
@@ -142,20 +142,25 @@ class MarginBook(Engine):
         position = self.clearing.positions.find(account, subaccount)
         for order, part in self.closing_parts.changes(account, subaccount, position):
             self.budget.spend(1)
+            has_shrunk = part < order.closing
             self.closing_parts.assign(order, part)
             if order.reduce_only:
                 self.report_shown(order)
             else:
-                self._fund_opening_part(order, may_deposit)
+                self._fund_opening_part(order, has_shrunk, may_deposit)
 
     def report_shown(self, order: MarginOrder) -> None:
         self.emit(order, order.open_status(), None, order.level.total if order.level else None)
 
-    def _fund_opening_part(self, order: MarginOrder, may_deposit: bool) -> None:
-        more = self.funds_needed(order) - order.locked
-        if may_deposit:
+    def _fund_opening_part(self, order: MarginOrder, has_shrunk: bool, may_deposit: bool) -> None:
+        """An order that would only close was not checked for margin when it was placed."""
+        clearing, more, code = self.clearing, self.funds_needed(order) - order.locked, None
+        if has_shrunk:
+            ratio = clearing.spec.initial_margin
+            code = order.check_initial_margin(order.price, clearing.index, ratio)
+        if may_deposit and code is None:
             self.ledger.assume_funds(order.funds, more)
-        if more <= order.funds.free:
+        if code is None and more <= order.funds.free:
             self.undo.keep(order, "locked")
             self.relock(order)
         elif order.closing:
@@ -163,7 +168,7 @@ class MarginBook(Engine):
             resize(order, order.closing, self.undo)
             self.update_remainder(order)
         else:
-            self.end(order, "canceled", Code.INSUFFICIENT_FUNDS)
+            self.end(order, "canceled", code or Code.INSUFFICIENT_FUNDS)
 
     # What the shared rules ask.
 
@@ -200,8 +205,10 @@ class MarginBook(Engine):
         if closer.reduce_only:
             return amount >= position.contracts
         # Or one small position would let its owner fill the book with dust.
-        is_another = closer.may_rest() and self.closing_parts.has_plain_order_besides(closer)
-        return amount == position.contracts and not is_another
+        is_another = self.closing_parts.has_plain_order_besides(closer) or (
+            has_trigger(closer) and self.entries.count(closer.funds.account) > 0
+        )
+        return amount == position.contracts and not (is_another and closer.may_rest())
 
     def replacement(
         self, request: NativeRequest, old: OrderChanged, command: ReplaceOrder

@@ -33,7 +33,7 @@ class SignedOrders1(SignedOrders):
 
 
 class ForcedTrades1(ForcedTrades):
-    def after_deleveraging(self) -> None:
+    def after_deleveraging(self, position: Position, has_ended: bool) -> None:
         """Orders followed their positions only once the bankrupt one was closed."""
 
 

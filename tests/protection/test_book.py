@@ -52,6 +52,15 @@ def test_a_plain_exit_takes_its_share_before_a_worse_reduce_only_one(classic):
     assert classic.book()[1] == [("2010", 8), ("2020", 2)]
 
 
+def test_an_exit_without_margin_leaves_the_book_when_it_no_longer_closes(classic):
+    classic.go_long(10)
+    first = classic.sell(ALICE, 10, 2030, margin=0)
+    classic.sell(ALICE, 4, 2020, margin=0)
+    assert classic.book()[1] == [("2020", 4), ("2030", 6)]
+    classic.sell(ALICE, 6, 2010, margin=0)
+    assert classic.fate(first) == "canceled INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE"
+
+
 def test_a_fired_stop_limit_shows_no_more_than_its_position(protected):
     protected.go_long(1)
     protected.sell(ALICE, 1_000, 1960, kind="stop_loss", trigger=1950)

@@ -117,6 +117,14 @@ def test_a_small_position_excuses_only_one_resting_order_from_the_size_rules(cla
     assert told(classic.sell(ALICE, 1)) == "filled"
 
 
+def test_a_small_position_excuses_only_one_waiting_order_from_the_size_rules(classic):
+    classic.go_long(1)
+    classic.configure(min_cost=usd(100))
+    dust = classic.order("sell", 1, 2001, kind="stop_limit_profit", trigger=1999)
+    placed = classic.each(ALICE, [dust] * 3)
+    assert [told(order) for order in placed] == ["untriggered"] + ["rejected COST_TOO_SMALL"] * 2
+
+
 def test_a_position_off_the_lot_can_be_swept_shut(classic):
     classic.go_long(5)
     classic.configure(lot=10)

@@ -8,6 +8,7 @@ from tests.harness import ADMIN, ALICE, BOB, CAROL, DAVE
 from tests.protection.desk import PERPETUAL, TRADERS, USDT, Desk
 from tidebook.messages.addresses import FACTORY
 from tidebook.messages.factory import SettlePerpetual
+from tidebook.messages.orders import Traded
 from tidebook.messages.perpetuals import CollectAuctionPool, FundInsurance
 
 
@@ -64,6 +65,16 @@ def test_funding_that_is_owed_is_part_of_the_settlement(protected):
     settle(protected)
     empty_out(protected)
     assert (protected.gain(ALICE), protected.gain(BOB)) == ("-1.25", "-0.15")
+
+
+def test_a_settling_trade_reports_what_both_sides_get(classic):
+    classic.go_long()
+    classic.pause()
+    classic.set_index(2040)
+    settle(classic)
+    trade = classic.seen(Traded)[-1]
+    payouts = {side.account: shown(side.quote_change) for side in (trade.maker, trade.taker)}
+    assert payouts == {ALICE: "240", BOB: "1960"}
 
 
 def test_only_an_admin_settles_and_only_in_a_pause(classic):

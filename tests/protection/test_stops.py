@@ -7,6 +7,7 @@ from tests.actors.spot.floor import told
 from tests.harness import ALICE, BOB, CAROL, DAVE
 from tidebook.messages.orders import CancelOrder, OrderChanged
 from tidebook.messages.perpetuals import PositionLiquidated, PositionVaporized
+from tidebook.messages.signed_orders import Liquidate
 
 
 def test_a_stop_fills_when_the_index_jumps_past_the_liquidation_price(desk):
@@ -129,6 +130,26 @@ def test_a_stop_that_meets_the_fill_cap_goes_on_at_the_next_update(classic):
     assert classic.fate(stop) == "filled"
 
 
+def test_dust_bids_do_not_hand_a_stopped_position_to_the_liquidation(classic):
+    classic.go_long(1_000)
+    stop = classic.stop(1_000)
+    classic.each(DAVE, [classic.order("buy", 1, "1890.01")] * 100)
+    classic.buy(CAROL, 1_000, 1890)
+    classic.set_index(1890)
+    assert (classic.fate(stop), classic.seen(PositionLiquidated)) == ("filled", [])
+    assert classic.gain() == classic.either("-1119.440005", "-1120.539995")
+
+
+def test_a_caller_cannot_liquidate_into_a_bid_that_a_fired_stop_waits_for(desk):
+    desk.go_long()
+    stop = desk.stop()
+    desk.set_index(1890)
+    desk.buy(CAROL, 100, 1890)
+    assert told(desk.do(CAROL, Liquidate(desk.position(ALICE).id))) == "refused NOT_LIQUIDATABLE"
+    desk.set_index(1890)
+    assert (desk.fate(stop), desk.gain()) == ("filled", desk.either("-111.945", "-112.055"))
+
+
 def test_a_fill_or_kill_stop_waits_until_the_book_can_take_all_of_it(classic):
     classic.go_long()
     stop = classic.stop(time_in_force="FOK")
@@ -197,6 +218,13 @@ def test_a_waiting_plain_sale_ends_with_the_position_that_is_liquidated(classic)
     classic.buy(CAROL, 100, 1890)
     classic.set_index(1890)
     assert classic.fate(sale) == "canceled LIQUIDATED"
+
+
+def test_a_plain_exit_ends_with_a_position_that_is_deleveraged(desk):
+    desk.go_long()
+    bid = desk.buy(BOB, 100, 1700)
+    desk.set_index(1799)
+    assert (desk.fate(bid), desk.gain(BOB)) == ("canceled POSITION_CLOSED", "200.6")
 
 
 def test_exits_shrink_with_a_position_that_is_liquidated_in_part(protected):

@@ -4,7 +4,7 @@
 
 Each shape has a new network. One client sends a read and a cancel in turn, first while the market
 is idle and then from the update until its reply. The ratio is the longest wait over the idle median
-of the same kind of call.
+of the same kind of call. Reads then go on for a while, to time a snapshot that has fallen due.
 """
 
 import argparse
@@ -37,6 +37,7 @@ DOLLAR = 10**6
 IDLE_CALLS = 500
 CANCELLABLE = 20_000
 PATIENCE_S = 900
+AFTERWARDS_S = 8
 
 CONFIG = f"""
 [[token]]
@@ -127,13 +128,11 @@ def measure(name: str, prepare: Callable[[LocalNetwork], int]) -> None:
 
             def probe() -> tuple[float, float]:
                 cancel = prober.prepare(MARKET, CancelOrder(next(ids)))
-                started = perf_counter()
-                prober.send(Prepared(MARKET, GetBook(1)))
-                read_at = perf_counter()
+                read_s, started = seconds_to_read(prober), perf_counter()
                 reply = prober.send(cancel)
                 if not isinstance(reply, OrderChanged) or reply.status != "canceled":
                     raise RuntimeError(f"a cancel failed: {reply}")
-                return read_at - started, perf_counter() - read_at
+                return read_s, perf_counter() - started
 
             idle = [probe() for _ in range(IDLE_CALLS)]
             before, started, busy = sequence(prober), perf_counter(), []
@@ -142,6 +141,9 @@ def measure(name: str, prepare: Callable[[LocalNetwork], int]) -> None:
                 busy.append(probe())
             update.result()
             seconds, events = perf_counter() - started, sequence(prober) - before - len(busy)
+            until, afterwards_s = perf_counter() + AFTERWARDS_S, 0.0
+            while perf_counter() < until:
+                afterwards_s = max(afterwards_s, seconds_to_read(prober))
     print(f"{name}: {events:,} events in {seconds:.1f} s")
     for kind, quiet, waits in zip(
         ("read", "cancel"), zip(*idle, strict=True), zip(*busy, strict=True), strict=True
@@ -150,8 +152,14 @@ def measure(name: str, prepare: Callable[[LocalNetwork], int]) -> None:
             f"  {kind:6} idle {median(quiet) * 1e3:.2f} ms; meanwhile median"
             f" {median(waits) * 1e3:.0f} ms, longest {max(waits) * 1e3:.0f} ms"
             f" = {max(waits) / median(quiet):.0f} x idle, of {len(waits):,}",
-            flush=True,
         )
+    print(f"  longest read in the next {AFTERWARDS_S} s: {afterwards_s * 1e3:.0f} ms", flush=True)
+
+
+def seconds_to_read(client: Client) -> float:
+    started = perf_counter()
+    client.send(Prepared(MARKET, GetBook(1)))
+    return perf_counter() - started
 
 
 def sequence(client: Client) -> int:

@@ -88,7 +88,7 @@ class Liquidations:
         return position.bankrupt or order.sign == position.sign
 
     def _has_exit_that_can_trade(self, position: Position) -> bool:
-        """Or a caller could post the bid that a stop waits for, and be paid for taking its place."""
+        """Or a caller could post the bid that a stop waits for, and be paid to take its place."""
         maker = self.engine.best_maker(position.sign < 0, self._clearing.index)
         return maker is not None and any(
             order.fired

@@ -213,6 +213,8 @@ class Perpetual(Market):
             return self.unsupported(instruction)
         if not self.engine.is_halted():
             return Refusal(Code.MARKET_NOT_PAUSED)
+        if self.inbox.is_in_doubt():
+            return Refusal(Code.STALE_INDEX, "A later price is not confirmed yet. Submit another.")
         self.engine.listed = False
         self.backlog.run(settle(ForcedTrades(self.margin_engine, self.signed)))
         return DONE

@@ -36,6 +36,8 @@ from tidebook.node.journal.records import RULES_VERSION, Delivered, Submitted, r
 log = logging.getLogger(__name__)
 
 SNAPSHOT_AFTER_BYTES: Final = 32 << 20
+_CALM_AFTER_BACKLOG_MS: Final = 5_000
+"""A snapshot pauses a large market, and traders who have waited out a backlog come first."""
 _REMEMBERED_REFUSALS: Final = 10_000
 _RECORD_TIME_MS: Final = 60_000
 """While an actor leads the clock, only its records tell the next host how far its time came."""
@@ -85,6 +87,9 @@ class Runner:
         self.recoveries = 0
         """How often a fault has made it replace `machine`."""
         self._snapshot_after_bytes = snapshot_after_bytes
+        self._clock_ms = 0
+        self._snapshot_put_off = False
+        self._calm_since_ms: int | None = None
         self._quotas = Quotas(requests_per_second)
         self._lead = Lead()
         self._spent = False
@@ -100,7 +105,7 @@ class Runner:
     def step(self, work: list[Work], clock_ms: int) -> Released:
         if self._spent:
             raise JournalUnavailable("HOST_FAILED", f"{self.address} must recover first.")
-        self._spent = True
+        self._spent, self._clock_ms = True, clock_ms
         released = self._step(work, clock_ms)
         self._spent = False
         return released
@@ -158,9 +163,9 @@ class Runner:
     def snapshot_if_due(self) -> None:
         """Rarely enough that snapshots take a bounded share of the time, however large they get."""
         machine = self.machine
-        if machine.bytes_since_snapshot > max(
-            self._snapshot_after_bytes, 2 * machine.snapshot_bytes
-        ):
+        due_at_bytes = max(self._snapshot_after_bytes, 2 * machine.snapshot_bytes)
+        if machine.bytes_since_snapshot > due_at_bytes and self._is_calm():
+            self._snapshot_put_off, self._calm_since_ms = False, None
             try:
                 self.snapshot()
             except JournalUnavailable as error:
@@ -170,6 +175,17 @@ class Runner:
     def snapshot(self) -> None:
         if self.machine.bytes_since_snapshot and not (self._spent or self.machine.has_backlog()):
             self.journal.save_snapshot(self.machine.position, self.machine.snapshot())
+
+    def _is_calm(self) -> bool:
+        """Only the first backlog starts the wait, or a string of them would put it off for ever."""
+        if self.machine.has_backlog():
+            self._snapshot_put_off = True
+            return False
+        if not self._snapshot_put_off:
+            return True
+        if self._calm_since_ms is None:
+            self._calm_since_ms = self._clock_ms
+        return abs(self._clock_ms - self._calm_since_ms) >= _CALM_AFTER_BACKLOG_MS
 
     def _set_lead(self, clock_ms: int) -> int:
         if self.machine.actor is None:

@@ -1,10 +1,11 @@
 """A write to NATS whose outcome is in doubt loses nothing, and each failure has its own name."""
 
+import asyncio
 import json
 import os
 import socket
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from random import Random
 
 import pytest
@@ -23,7 +24,7 @@ from tests.simulation.world import Violation
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.tokens import Transfer
 from tidebook.node.journal.interface import JournalDamaged, JournalUnavailable
-from tidebook.node.journal.jetstream.connection import persist
+from tidebook.node.journal.jetstream.connection import Connection, persist
 from tidebook.node.journal.jetstream.objects import Objects
 from tidebook.node.journal.nats_access import NatsAccess
 from tidebook.node.journal.opening import open_store
@@ -153,6 +154,21 @@ def test_an_append_that_was_given_up_cannot_land_behind_the_next_host(nats, tmp_
         assert heir.journal.head() == heir.machine.position
         bench.restart(USD)
         assert (bench.wallet(ALICE), bench.faults()) == (1_000, [])
+
+
+def test_a_connection_that_breaks_with_requests_unsent_is_replaced(nats):
+    """The library then fails in the middle of closing it, and never says that it has."""
+
+    async def break_while_sending(client):
+        # The reader and the writer both find the socket dead, as after a server's death.
+        client._transport._io_writer.transport.abort()
+        while client.is_connected:
+            await client.publish("nobody", b"")
+            await asyncio.sleep(0)
+
+    with closing(Connection(nats)) as connection:
+        connection.run(break_while_sending(connection.client))
+        assert "total" in connection.run(persist(lambda: connection.api("STREAM.NAMES")))
 
 
 @pytest.mark.parametrize("scheme", ["tls", "nats"])

@@ -184,9 +184,15 @@ class Connection:
             if self._client is None:
                 await asyncio.sleep(_RECONNECT_S)
             else:
-                await self._lost.wait()
+                await self._until_lost(self._client)
                 await self._disconnect()
             await self._connect()
+
+    async def _until_lost(self, client: Client) -> None:
+        """The library does not report a connection that breaks while it has something to send."""
+        while client.is_connected and not self._lost.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._lost.wait(), _RECONNECT_S)
 
     async def _connect(self) -> None:
         access, problems = self._access, []

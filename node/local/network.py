@@ -155,7 +155,7 @@ class LocalNetwork:
         self._own_processes.nats_server(server).start()
 
     def wait_until_ready(self) -> None:
-        """Until every actor that can run does, as after a takeover."""
+        """Until every actor that can run does, and every running NATS server has caught up."""
         self._own_processes.wait_until_ready()
 
     def check(self) -> None:

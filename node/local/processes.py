@@ -88,6 +88,14 @@ class Processes:
         self.wait_until_ready()
 
     def wait_until_ready(self) -> None:
+        self._wait_for_actors()
+        if self.nats is not None:
+            # Only now do all the streams exist.
+            self.nats.wait_until_caught_up()
+            # Leases may have lapsed, if that had to wait for an election.
+            self._wait_for_actors()
+
+    def _wait_for_actors(self) -> None:
         running = [child.parameters.index for child in self.nodes if child.process is not None]
         whole = self.nats is not None or len(running) == len(self.nodes)
         wait_until_ready({i: self.endpoints[i] for i in running}, whole, self.check)

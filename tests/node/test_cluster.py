@@ -13,6 +13,7 @@ import pytest
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from tests.node.diagnosis import ExplainedNetwork
 from tests.node.traffic import CONFIG, SPOT, Traffic, hosts, insist, orders_of, wait_for
 from tidebook.clients import Client, Key, OutcomeUnknown, Prepared, Rejected
 from tidebook.messages import addresses, frames
@@ -29,6 +30,7 @@ from tidebook.messages.outcomes import Refusal
 from tidebook.node import LocalNetwork
 from tidebook.node.hosting.state_machine import StateMachine
 from tidebook.node.journal.sqlite import SqliteArchive, lock_folder
+from tidebook.node.launching import nats_cluster
 from tidebook.node.serving import bus
 
 MARKET = addresses.market(SPOT)
@@ -44,7 +46,7 @@ def config(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def shared(config):
-    with LocalNetwork(config, nodes=3, replicated=True) as net:
+    with ExplainedNetwork(config, nodes=3, replicated=True) as net:
         yield net
 
 
@@ -52,13 +54,14 @@ def shared(config):
 def replicated(shared):
     """Starting one takes long, so tests share it, each with accounts of its own."""
     yield shared
-    for index, server in enumerate(shared._processes.nats.servers):
-        if server.process is None:
-            shared.restart_nats(index)
-    for node in range(3):
-        if shared.pid(node) is None:
-            shared.restart(node)
-    shared.wait_until_ready()
+    with shared.explaining():
+        for index, server in enumerate(shared._processes.nats.servers):
+            if server.process is None:
+                shared.restart_nats(index)
+        for node in range(3):
+            if shared.pid(node) is None:
+                shared.restart(node)
+        shared.wait_until_ready()
 
 
 def funded(net):
@@ -92,7 +95,7 @@ def next_reply(link):
 
 
 def test_each_node_is_killed_and_restarted_under_load(config):
-    with LocalNetwork(config, nodes=3) as net, Traffic(net) as traffic:
+    with ExplainedNetwork(config, nodes=3) as net, Traffic(net) as traffic:
         assert set(hosts(net.client()).values()) == {0, 1, 2}
         for node in range(3):
             traffic.goes_on()
@@ -126,6 +129,8 @@ def test_trading_resumes_when_any_one_nats_server_is_killed(replicated):
             net.kill_nats(server)
             traffic.goes_on()
             net.restart_nats(server)
+            # Until it has caught up, the loss of the next would be the loss of two.
+            net.wait_until_ready()
 
 
 def test_a_frozen_node_answers_nothing_from_the_state_it_froze_with(replicated):
@@ -189,27 +194,36 @@ def test_without_a_quorum_requests_get_a_clear_error_and_nothing_is_lost(replica
     assert net.audit().ok
 
 
-def test_a_market_is_listed_while_a_nats_server_is_down(replicated):
+def test_a_market_is_listed_while_a_nats_server_is_down_and_its_return_is_awaited(replicated):
     replicated.kill_nats(2)
     admin = replicated.admin()
     insist(admin, admin.create_token, "NEW", 6)
     insist(admin, admin.mint, "NEW", 5, admin.account)
     assert insist(admin, admin.fetch_balance)["NEW"].wallet == 5
 
+    # The server has yet to fetch the new stream, so the network is not ready to lose another.
+    replicated.restart_nats(2)
+    server = replicated._processes.nats.servers[2]
+    with frozen(server.process.pid), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nats_cluster, "_START_S", 0)
+        with pytest.raises(TidebookError, match=r"NOT_READY.*server 2 did not catch up"):
+            replicated.wait_until_ready()
+    replicated.wait_until_ready()
+
 
 def test_a_replicated_network_reverts_and_reopens(config, tmp_path):
-    with LocalNetwork(config, data=tmp_path, replicated=True) as net:
+    with ExplainedNetwork(config, data=tmp_path, replicated=True) as net:
         kept = net.client().create_order(SPOT, "limit", "buy", 1, 50)
         net.snapshot()
         net.client().create_order(SPOT, "limit", "buy", 1, 51)
         net.revert()
-    with LocalNetwork(data=tmp_path) as net:
+    with ExplainedNetwork(data=tmp_path) as net:
         assert net.client().fetch_status().replicated
         assert net.client().fetch_open_orders(SPOT) == [kept]
 
 
 def test_only_an_allowed_key_delivers_a_letter(config):
-    with LocalNetwork(config, nodes=3) as net:
+    with ExplainedNetwork(config, nodes=3) as net:
         receiver, sender = (child.parameters for child in net._processes.nodes[:2])
         peer = receiver.peers[0]
 
@@ -303,7 +317,7 @@ def test_a_start_that_fails_says_why_and_leaves_the_folder_usable(config, tmp_pa
             net.start()
     with pytest.raises(TidebookError, match="embedded journal"):
         LocalNetwork(data=tmp_path, replicated=True).start()
-    with LocalNetwork(data=tmp_path) as net:
+    with ExplainedNetwork(data=tmp_path) as net:
         with pytest.raises(TidebookError, match="no NATS server"):
             net.kill_nats(0)
         assert net.audit().ok

@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := messages actors clients node
 
+# The tests start hundreds of Python processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-install simulate faults bench lint generate setup clean
 
 run: setup
 	$(BIN)/tidebook up --demo $(ARGS)
 
+# One worker more than two cores need, as many tests wait for timeouts and elections. A file stays
+# with one worker, which starts its network once. tests/conftest.py gives the order.
 test: setup
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-install: setup
 	$(BIN)/pytest -q -n 2 tests/installed.py

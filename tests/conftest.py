@@ -28,6 +28,30 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# These start first, so that no worker is left alone with one at the end. The first mostly waits,
+# and runs beside those that compute. The last four mostly wait too, and run beside the short files.
+LONG_FILES = [
+    "tests/node/test_cluster.py",
+    "tests/node/test_port_limits.py",
+    "tests/simulation/test_seeds.py",
+    "tests/test_docs.py",
+    "tests/node/test_operate.py",
+    "tests/node/test_disk.py",
+    "tests/node/test_crashes.py",
+    "tests/test_examples.py",
+    "tests/test_tutorial.py",
+    "tests/reference/test_against_model.py",
+    "tests/clients/test_client_delivery.py",
+    "tests/faults/test_nats_faults.py",
+    "tests/clients/test_dashboard_browser.py",
+    "tests/node/test_journal_backends.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    places = {path: place for place, path in enumerate(LONG_FILES)}
+    items.sort(key=lambda item: places.get(item.nodeid.partition("::")[0], len(places)))
+
 
 @pytest.fixture
 def reserve():

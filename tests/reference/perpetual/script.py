@@ -113,7 +113,9 @@ class Script:
             yield from self.back_to_normal()
             self.look()
             yield from self.r.choices(list(moves), list(moves.values()))[0]()
-        yield from self.settle()
+        for ending in (self.stop_meets_its_owner, self.end_signed_orders, self.jump, self.settle):
+            self.look()
+            yield from ending()
 
     # Openings, for what chance seldom brings about.
 
@@ -512,6 +514,30 @@ class Script:
             yield Send(ADMIN, oracle.SetIndex(self.spec.symbol, None))
         if any(p.nav < 0 or p.bankrupt for p in self.positions) and self.chance(12):
             yield from self.close_by_force()
+
+    # Endings, which every run has.
+
+    def stop_meets_its_owner(self):
+        for p in self.positions[:2]:
+            sign, index = 1 if p.direction == "long" else -1, self.info.index
+            other = orders.MarginOptions(subaccount=1 - p.subaccount)
+            own = side_of(sign), "limit", self.rules.lot, self.near(0)
+            yield self.send(p.account, orders.PlaceOrder(*own, options=other))
+            stop = orders.MarginOptions(None, None, True, p.subaccount, "stop_limit_loss", index)
+            terms = side_of(-sign), "market", p.contracts
+            yield self.send(p.account, orders.PlaceOrder(*terms, options=stop))
+
+    def end_signed_orders(self):
+        yield from self.some_signed(1)
+        yield Send(self.offers[-1][0], orders.CancelAll())
+
+    def jump(self):
+        yield Send(ADMIN, perpetuals.ConfigurePerpetual(risk_model="protected"))
+        price = self.info.index * ORACLE_SCALE * 13 // 10
+        for ms in (MINUTE, 9_999, 1):
+            yield Wait(ms)
+            quote = oracle.Quote(self.spec.symbol, price, self.venue.wall_ms)
+            yield from (Send(feeder, oracle.SubmitPrices([quote])) for feeder in FEEDERS[:2])
 
     def settle(self):
         yield Send(ADMIN, factory.SettlePerpetual(self.spec.symbol))

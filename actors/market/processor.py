@@ -228,7 +228,9 @@ class RequestProcessor:
         if refusal := self._context.registry.check_signer(request):
             return refusal
         if len(self.pending_requests.queues.get(request.account, ())) >= limits.MAX_PARKED_REQUESTS:
-            return Refusal(Code.BUSY, "Too many of the account's requests are waiting.")
+            return Refusal(
+                Code.BUSY, "Too many of the account's requests wait for a deposit or a backlog."
+            )
         pending = self._enqueue(request_id, request)
         if self.backlog.items:
             self.backlog.wait(pending)

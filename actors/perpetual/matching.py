@@ -163,7 +163,10 @@ class MarginEngine(MarginBook):
             notional, rate = part * order.price, min(self.rules.maker_fee, order.fee_cap)
             if position.closing(part, notional)[1] < order.fee_for(notional, rate):
                 return Code.LIQUIDATED
-        return None
+        if order.reduce_only or part == order.remaining:
+            return None
+        # It may have passed unchecked as a close, but other orders will close first.
+        return order.check_initial_margin(order.price, clearing.index, clearing.spec.initial_margin)
 
     def _come_to_rest(self, order: MarginOrder, may_deposit: bool) -> OrderChanged:
         funds, position = order.funds, self.clearing.opposite_position(order)

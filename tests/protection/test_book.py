@@ -87,6 +87,14 @@ def test_an_order_on_a_perpetual_cannot_be_reduced_below_the_least_cost(classic)
     assert [told(result) for result in reduced] == ["cancel rejected COST_TOO_SMALL"] * 2
 
 
+def test_an_order_that_others_will_close_ahead_of_needs_margin_to_rest(desk):
+    desk.go_long()
+    desk.sell(ALICE, 100, 2010, reduce_only=True)
+    unbacked = desk.sell(ALICE, 100, 2020, margin=0)
+    assert told(unbacked) == "rejected INSUFFICIENT_MARGIN_FOR_CONTRACT_PRICE"
+    assert told(desk.sell(ALICE, 100, 2020, leverage=5)) == "new"
+
+
 def matching(spot, side, **terms):
     """Alice's order is on `side`, and the auction is about to trade it with Bob's."""
     spot.do(ADMIN, SetAuctionMode("OPEN"))

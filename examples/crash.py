@@ -26,7 +26,8 @@ SYMBOL = "COIN/USDT:USDT"
 BOTS = 200
 LEVERAGES = (2, 3, 5, 10, 20, 25, 40, 45)
 INSURANCE = 1_000
-RISK_MODELS = ("classic", "protected")
+RISK_MODELS = {"classic": "", "protected": 'liquidation_fee = "0.002"'}
+"""With their settings. The fee is a fifth of the maintenance margin, as it is by default."""
 TURN_CHANCE = 0.25
 """That a bot acts after a stretch: it takes its profit, or bets again if its position is gone."""
 STRETCH_MOVE = Decimal("0.004")
@@ -48,6 +49,7 @@ maker_fee = "0.0002"
 taker_fee = "0.0005"
 insurance = "{INSURANCE}"
 risk_model = "{{risk_model}}"
+{{risk_settings}}
 """
 
 
@@ -166,7 +168,9 @@ def run(risk_model: str, points: list[PricePoint]) -> bool:
     settings = {"price": first, "tick": size / 10**5, "contract_size": 10 / size}
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "network.toml")
-        config.write_text(CONFIG.format(risk_model=risk_model, **settings))
+        config.write_text(
+            CONFIG.format(risk_model=risk_model, risk_settings=RISK_MODELS[risk_model], **settings)
+        )
         with LocalNetwork(config) as net:
             asyncio.run(play(net, points))
             audit = net.audit()

@@ -108,9 +108,10 @@ def test_the_manual_gives_every_limit_with_its_value_and_a_real_code():
     assert documented == {name: value for name, value in vars(limits).items() if name.isupper()}
     # Past a limit of a port there is no answer, and so no code.
     answered = DOCS.read_text().partition("\n## Ports\n")[0]
+    refuse_nothing = {"STEPS_PER_SLICE", "MAX_IMPACT_LEVELS"}
     for name, _, beyond in rows:
         codes = re.findall(r"`(\w+)`", beyond)
-        assert codes or f"| `{name}` |" not in answered, name
+        assert codes or name in refuse_nothing or f"| `{name}` |" not in answered, name
         assert set(codes) <= set(Code.__members__)
 
 

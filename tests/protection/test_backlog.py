@@ -311,6 +311,9 @@ def test_a_restart_in_the_middle_of_an_update_finishes_it_and_answers_everyone(d
         bench.runner(market).snapshot()
         bench.restart(market)
         assert open_positions() == before
+        runner = bench.runner(market)
+        runner._snapshot_after_bytes = runner.machine.snapshot_bytes = 0
+        runner.snapshot_if_due()
 
         bench.stalled = False
         bench.step(market)
@@ -318,3 +321,10 @@ def test_a_restart_in_the_middle_of_an_update_finishes_it_and_answers_everyone(d
         assert (open_positions(), told(bench.submit(ORACLE, index))) == ([], "Done")
         assert bench.submit(market, withdrawal).amount == usd(terms.either("14.9025", "14.8975"))
         assert bench.faults() == []
+
+        # The snapshot that fell due meanwhile lets the traders who waited go first.
+        for passed_ms, is_taken in (0, False), (4_999, False), (1, True):
+            bench.clock_ms += passed_ms
+            runner.step([], bench.clock_ms)
+            runner.snapshot_if_due()
+            assert (runner.machine.bytes_since_snapshot == 0) == is_taken

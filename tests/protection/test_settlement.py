@@ -124,3 +124,14 @@ def test_a_large_settlement_is_answered_when_it_is_over(direction):
     desk.finish()
     assert (told(reply()), told(order())) == ("Done", "refused MARKET_PAUSED")
     assert (desk.info().open_interest, desk.gain()) == (0, "-1")
+
+
+def test_a_market_is_not_settled_at_an_index_that_a_held_price_contradicts(direction):
+    desk = Desk(direction, "protected")
+    desk.go_long()
+    desk.pause()
+    desk.feed(1000)
+    assert told(settle(desk)()) == "refused STALE_INDEX"
+    desk.feed(1990)
+    assert told(settle(desk)()) == "Done"
+    assert desk.contracts() == 0

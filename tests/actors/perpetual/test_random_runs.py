@@ -4,6 +4,9 @@ from collections import Counter
 
 from tests.actors.perpetual.random_run import Run
 
+SEEDS = [*range(20), 45]
+"""Few runs claw back from equity, and the last one does."""
+
 MUST_REACH = {
     "book trade",
     "signed trade",
@@ -23,5 +26,5 @@ MUST_REACH = {
 
 
 def test_random_runs_keep_the_books_exact_and_reach_every_kind_of_loss():
-    reached = sum((Run(seed).play(300) for seed in range(20)), Counter())
+    reached = sum((Run(seed).play(300) for seed in SEEDS), Counter())
     assert MUST_REACH - set(reached) == set()

@@ -6,7 +6,7 @@ FOLDERS := messages actors clients node
 # The tests start hundreds of Python processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-install simulate faults bench lint generate setup clean
+.PHONY: run test test-recorded test-install simulate faults bench lint generate setup clean
 
 run: setup
 	$(BIN)/tidebook up --demo $(ARGS)
@@ -14,7 +14,10 @@ run: setup
 # One worker more than two cores need, as many tests wait for timeouts and elections. A file stays
 # with one worker, which starts its network once. tests/conftest.py gives the order.
 test: setup
-	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder -m 'not recorded' $(ARGS)
+
+test-recorded: setup
+	$(BIN)/pytest -q -n 2 -m recorded $(ARGS)
 
 test-install: setup
 	$(BIN)/pytest -q -n 2 tests/installed.py

@@ -35,10 +35,11 @@ MAX_FILLS: Final = 10_000
 MAX_ORDER_FILLS: Final = 255
 """The highest fill cap that an order may ask for."""
 
-MAX_STEPS_PER_REQUEST: Final = 12_000
+# These two are not final, or compiled code would build them in and no test could make them small.
+MAX_STEPS_PER_REQUEST: int = 12_000
 """Fills, attempts to fill and cancels, undone ones included, for one request or one fired order."""
 
-STEPS_PER_SLICE: Final = 200
+STEPS_PER_SLICE: int = 200
 """Steps after which a market leaves the rest of its backlog to a later message."""
 
 MAX_REDUCE_ONLY_ORDERS: Final = 200

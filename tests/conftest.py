@@ -40,6 +40,8 @@ LONG_FILES = [
     "tests/node/test_crashes.py",
     "tests/test_examples.py",
     "tests/test_tutorial.py",
+    "tests/stored/test_rules_1.py",
+    "tests/reference/perpetual/test_against_model.py",
     "tests/reference/test_against_model.py",
     "tests/clients/test_client_delivery.py",
     "tests/faults/test_nats_faults.py",

@@ -84,11 +84,11 @@ def test_a_wheel_is_compiled_and_follows_the_same_rules(tmp_path):
     run("git", "clone", "-q", ROOT, "source", cwd=tmp_path)
     run(sys.executable, "-m", "build", "--outdir", "dist", "source", cwd=tmp_path)
     [wheel] = (tmp_path / "dist").glob("*.whl")
-    programs = install(tmp_path, wheel, *TEST_TOOLS)
+    programs = install(tmp_path, f"{wheel}[cluster]", *TEST_TOOLS)
     assert run(programs / "python", "-c", IS_COMPILED, cwd=tmp_path) == "True"
     check_replay(programs, tmp_path)
-    suites = ["tests/actors", "tests/reference", "tests/stored", "tests/node/test_wire.py"]
-    run(programs / "pytest", "-q", *suites, cwd=tmp_path / "source")
+    suites = ["actors", "protection", "reference", "stored", "node/test_wire.py"]
+    run(programs / "pytest", "-q", *(f"tests/{suite}" for suite in suites), cwd=tmp_path / "source")
 
 
 def test_a_git_install_works_where_there_is_no_compiler(tmp_path):

@@ -32,6 +32,7 @@ def test_the_first_trade_takes_at_most_ten_lines():
     assert len((EXAMPLES / "first_trade.py").read_text().splitlines()) <= 10
 
 
+@pytest.mark.recorded
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize(("model", "kept"), [("classic", r"0\.00"), ("protected", r"[1-9]\S+")])
 def test_a_real_crash_liquidates_positions_and_loses_nothing(flows, model, kept):

@@ -23,6 +23,7 @@ def flow(tmp_path):
     return path
 
 
+@pytest.mark.recorded
 @pytest.mark.parametrize(("name", "trades"), [("btcusd-bitstamp", 284), ("aapl-nasdaq", 4_104)])
 def test_a_real_flow_gives_exactly_its_trades(flows, tmp_path, name, trades):
     out = tmp_path / "trades.csv"

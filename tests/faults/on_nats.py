@@ -30,10 +30,10 @@ PLACEMENT = {FACTORY: 0, ORACLE: 0, ETH: 0, USD: 1, MARKET: 1}
 
 
 @contextmanager
-def hurried():
+def hurried(modules=(connection, leases, streams)):
     """Messages are small too, so that most lists make a record of several chunks."""
     with ExitStack() as patches:
-        for module in (connection, leases, streams):
+        for module in modules:
             for name, value in list(vars(module).items()):
                 if name.endswith("_S"):
                     patches.enter_context(patch.object(module, name, value * PACE))

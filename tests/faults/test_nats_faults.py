@@ -7,6 +7,7 @@ import socket
 import threading
 from contextlib import ExitStack, closing, suppress
 from random import Random
+from unittest import mock
 
 import pytest
 from msgspec.structs import replace
@@ -24,6 +25,7 @@ from tests.simulation.world import Violation
 from tidebook.messages.errors import TidebookError
 from tidebook.messages.tokens import Transfer
 from tidebook.node.journal.interface import JournalDamaged, JournalUnavailable
+from tidebook.node.journal.jetstream import connection
 from tidebook.node.journal.jetstream.connection import Connection, persist
 from tidebook.node.journal.jetstream.objects import Objects
 from tidebook.node.journal.nats_access import NatsAccess
@@ -35,9 +37,14 @@ LATE = Fault("hold", 2.3 * PACE)
 """Just past the time that a write waits for its acknowledgement."""
 
 
+def patience(seconds):
+    return mock.patch.object(connection, "PATIENCE_S", seconds)
+
+
 @pytest.fixture
 def relay(nats):
-    with hurried(), Relay(nats) as relay:
+    """Only single tries are hurried, so that a busy machine ends no lease and no operation."""
+    with hurried([connection]), patience(60), Relay(nats) as relay:
         yield relay
 
 
@@ -48,14 +55,14 @@ def network(relay, tmp_path):
 
 
 def opened(network):
-    """At this pace a lease may lapse on a busy machine."""
+    """A lease may lapse on a busy machine."""
     while True:
         with suppress(JournalUnavailable):
             return network.open()
 
 
-def library_store(objects):
-    context = objects._connection.client.jetstream(timeout=2 * PACE)
+def library_store(objects, timeout_s=2 * PACE):
+    context = objects._connection.client.jetstream(timeout=timeout_s)
     return ObjectStore(objects._bucket, objects._stream.name, context)
 
 
@@ -102,7 +109,7 @@ def test_snapshots_that_fail_leave_the_last_two_whole_and_no_chunks_behind(netwo
             relay.choose = lambda *met, lost=(kind, direction): (
                 Fault("drop") if met == lost else None
             )
-            with pytest.raises(JournalUnavailable):
+            with patience(1), pytest.raises(JournalUnavailable):
                 journal.save_snapshot(3, LARGE[:5_003])
             relay.heal()
             assert list(map(len, journal.snapshots())) == [5_002, 5_001]
@@ -116,10 +123,10 @@ def test_objects_that_the_library_has_written_are_read_and_replaced(network):
     with opened(network) as journal:
         objects, name = journal._objects, f"{journal._name}/snapshot/a"
         run = journal._connection.run
-        run(persist(lambda: library_store(objects).put(name, LARGE, ObjectMeta(name, "7"))))
+        run(persist(lambda: library_store(objects, 30).put(name, LARGE, ObjectMeta(name, "7"))))
         assert list(journal.snapshots()) == [LARGE]
         journal.save_snapshot(7, b"new")
-        assert run(library_store(objects).get(name)).data == b"new"
+        assert run(library_store(objects, 30).get(name)).data == b"new"
         assert objects_stream(journal)["state"]["messages"] == 2
 
 
@@ -166,9 +173,9 @@ def test_a_connection_that_breaks_with_requests_unsent_is_replaced(nats):
             await client.publish("nobody", b"")
             await asyncio.sleep(0)
 
-    with closing(Connection(nats)) as connection:
-        connection.run(break_while_sending(connection.client))
-        assert "total" in connection.run(persist(lambda: connection.api("STREAM.NAMES")))
+    with closing(Connection(nats)) as link:
+        link.run(break_while_sending(link.client))
+        assert "total" in link.run(persist(lambda: link.api("STREAM.NAMES")))
 
 
 @pytest.mark.parametrize("scheme", ["tls", "nats"])

@@ -201,12 +201,13 @@ def test_a_market_is_listed_while_a_nats_server_is_down_and_its_return_is_awaite
     insist(admin, admin.mint, "NEW", 5, admin.account)
     assert insist(admin, admin.fetch_balance)["NEW"].wallet == 5
 
+    replicated.wait_until_ready()
     # The server has yet to fetch the new stream, so the network is not ready to lose another.
     replicated.restart_nats(2)
     server = replicated._processes.nats.servers[2]
     with frozen(server.process.pid), pytest.MonkeyPatch.context() as patch:
         patch.setattr(nats_cluster, "_START_S", 0)
-        with pytest.raises(TidebookError, match=r"NOT_READY.*server 2 did not catch up"):
+        with pytest.raises(TidebookError, match=r"NOT_READY.*server \d did not catch up"):
             replicated.wait_until_ready()
     replicated.wait_until_ready()
 

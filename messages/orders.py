@@ -1,6 +1,6 @@
 """Orders and trades, on both kinds of market."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Final, Literal, TypeAlias
 
 from msgspec import Meta
 
@@ -43,6 +43,9 @@ OrderKind: TypeAlias = Literal[
 TradeKind: TypeAlias = Literal["book", "auction", "signed", "liquidation", "deleverage"]
 """How a trade came about. `signed` takes a signed order, and the last two are forced closes."""
 
+CLOSING_KINDS: Final = ("stop_loss", "take_profit", "close")
+"""The kinds of order that are always reduce-only."""
+
 
 class SpotOptions(Strict, frozen=True):
     """The options of an order on a pair. An amount or count of 0 leaves its option unused.
@@ -83,6 +86,9 @@ class MarginOptions(Strict, frozen=True):
     kind: OrderKind = "limit"
     trigger_price: Price = 0
     fee_recipient: Key | None = None
+
+    def only_closes(self) -> bool:
+        return self.reduce_only or self.kind in CLOSING_KINDS
 
 
 class PlaceOrder(Strict, frozen=True):

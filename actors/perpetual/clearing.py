@@ -69,8 +69,7 @@ class Clearing:
         return self.risk.band(buys, self.index)
 
     def is_in_band(self, order: MarginOrder, price: int) -> bool:
-        band = self.band(order.buys)
-        return price <= band if order.buys else price >= band
+        return self.risk.is_in_band(order.buys, price, self.index)
 
     def is_fresh(self) -> bool:
         return self.stale_at_ms is None or self._context.clock_ms < self.stale_at_ms

@@ -3,7 +3,7 @@
 from tidebook.actors.market.backlog import Task
 from tidebook.actors.perpetual.close_out import CloseOut, ForcedTrades
 from tidebook.actors.perpetual.deleveraging import DeleveragingQueue
-from tidebook.actors.perpetual.margin import MarginOrder
+from tidebook.actors.perpetual.margin import MarginOrder, tighter
 from tidebook.actors.perpetual.position import Position
 from tidebook.actors.states import Slot
 from tidebook.messages.codes import Code
@@ -43,7 +43,8 @@ class Liquidations:
             position = clearing.position_by_id(position_id)
             if position is not None and clearing.is_liquidatable(position):
                 close_out = CloseOut(position, position.contracts, queue)
-                limit = self._within_band(close_out, position.last_safe_index(0))
+                band = clearing.band(close_out.buys)
+                limit = tighter(close_out.buys, position.last_safe_index(0), band)
                 yield from self._cancel_orders(position)
                 yield from self._trades.with_book(close_out, limit)
                 self._finish_liquidation(close_out, None)
@@ -113,10 +114,6 @@ class Liquidations:
             yield
         engine.budget.look(1)
         yield
-
-    def _within_band(self, close_out: CloseOut, limit: int) -> int:
-        band = self._clearing.band(close_out.buys)
-        return min(limit, band) if close_out.buys else max(limit, band)
 
     def _vaporize(self, close_out: CloseOut, orders: list[SignedOrder]) -> Task:
         """A caller's choice of orders can neither spend insurance's gain nor skip the book."""

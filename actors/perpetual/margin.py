@@ -21,7 +21,6 @@ from tidebook.messages.orders import (
 from tidebook.messages.units import MILLION, divide_up
 
 NO_OPTIONS: Final = MarginOptions()
-CLOSING_KINDS: Final = ("stop_loss", "take_profit", "close")
 
 
 class MarginOrder(Order):
@@ -62,7 +61,7 @@ class MarginOrder(Order):
         self.kind: OrderKind = options.kind
         self.trigger_price: int = options.trigger_price
         self.fee_recipient: bytes | None = options.fee_recipient
-        self.reduce_only = is_reduce_only(options)
+        self.reduce_only = options.only_closes()
         self.margin: int = 0 if self.reduce_only else options.margin or 0
         self.fee_cap = MILLION
         """The highest rate that the order's locked funds cover."""
@@ -88,9 +87,6 @@ class MarginOrder(Order):
         if not self.reduce_only:
             return "pending"
         return "partial" if self.filled else "new"
-
-    def tighter(self, limit: int, other: int) -> int:
-        return min(limit, other) if self.buys else max(limit, other)
 
     def give_priority(self, undo: UndoLog) -> None:
         """Over its owner's resting orders."""
@@ -148,10 +144,12 @@ class MarginOrder(Order):
         self.awaits_deposit = state.awaits_deposit
 
 
+def tighter(buys: bool, limit: int, other: int) -> int:
+    return min(limit, other) if buys else max(limit, other)
+
+
 def is_reduce_only(options: SpotOptions | MarginOptions | None) -> bool:
-    if not isinstance(options, MarginOptions):
-        return False
-    return options.reduce_only or options.kind in CLOSING_KINDS
+    return isinstance(options, MarginOptions) and options.only_closes()
 
 
 def margin_order(order: Order) -> MarginOrder:

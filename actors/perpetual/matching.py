@@ -2,8 +2,9 @@
 
 from typing import Final
 
+from tidebook.actors.book.order import Order
 from tidebook.actors.native import NativeRequest
-from tidebook.actors.perpetual.margin import NO_OPTIONS, MarginOrder
+from tidebook.actors.perpetual.margin import NO_OPTIONS, MarginOrder, tighter
 from tidebook.actors.perpetual.margin_book import MarginBook
 from tidebook.actors.perpetual.triggers import (
     has_trigger,
@@ -83,7 +84,7 @@ class MarginEngine(MarginBook):
         """Match an order that has just arrived, or has fired. A `Refusal` is to be undone."""
         cancel_outside_band(self, order)
         index, best = self.clearing.index, self.book.side(not order.buys).best()
-        limit, price = self._limit_of(order, is_new), order.price or order.trigger_price
+        limit, price = self._limit_of(order, best, is_new), order.price or order.trigger_price
         if is_exit := order.reduce_only and has_trigger(order):
             order.give_priority(self.undo)
         if order.type == "market" and not is_exit:
@@ -131,18 +132,17 @@ class MarginEngine(MarginBook):
         order.fired = True
         return self.rest(order, order.open_status())
 
-    def _limit_of(self, order: MarginOrder, is_new: bool) -> int:
-        """The worst price that an order takes."""
-        band = self.clearing.band(order.buys)
+    def _limit_of(self, order: MarginOrder, best: Order | None, is_new: bool) -> int:
+        """The worst price that an order takes, when `best` is the first that it would meet."""
+        buys, band = order.buys, self.clearing.band(order.buys)
         if order.type == "limit":
-            return order.tighter(order.price, band)
-        limit = order.tighter(self.market_bound(order, self.clearing.index), band)
-        best = self.book.side(not order.buys).best()
+            return tighter(buys, order.price, band)
+        limit = tighter(buys, self.market_bound(order, self.clearing.index), band)
         if best is None:
             return limit
         if is_new:
-            return order.tighter(limit, self.bound_on_arrival(order, best.price))
-        return order.tighter(limit, self.market_bound(order, best.price))
+            return tighter(buys, limit, self.bound_on_arrival(order, best.price))
+        return tighter(buys, limit, self.market_bound(order, best.price))
 
     # The remainder.
 
@@ -219,8 +219,8 @@ class MarginEngine(MarginBook):
         may_stay = order.reduce_only and (has_trigger(order) or order.may_rest())
         if may_stay and self.reducers.count(account, subaccount) >= limits.MAX_REDUCE_ONLY_ORDERS:
             return Code.TOO_MANY_ORDERS
-        band = self.clearing.risk.band(order.buys, index)
-        if order.type == "limit" and order.sign * (order.price - band) > 0:
+        risk = self.clearing.risk
+        if order.type == "limit" and not risk.is_in_band(order.buys, order.price, index):
             return Code.PRICE_BAND
         return None if self.budget.left() else Code.FILL_CAP
 

@@ -1,10 +1,10 @@
 """Recognises the requests that only close positions, which pass where new orders do not."""
 
 from tidebook.actors.market.open_orders import OpenOrders
-from tidebook.actors.perpetual.margin import CLOSING_KINDS, is_reduce_only
+from tidebook.actors.perpetual.margin import is_reduce_only
 from tidebook.messages.catalog import Command
 from tidebook.messages.codec import Decoder, Malformed
-from tidebook.messages.orders import Batch, Entry, PlaceOrder, ReplaceOrder
+from tidebook.messages.orders import CLOSING_KINDS, Batch, Entry, PlaceOrder, ReplaceOrder
 from tidebook.messages.signed_orders import (
     FillOrders,
     MatchOrders,

@@ -17,6 +17,10 @@ class RiskModel:
         """The highest price of a buy, or the lowest of a sell."""
         raise NotImplementedError
 
+    def is_in_band(self, buys: bool, price: int, index: int) -> bool:
+        band = self.band(buys, index)
+        return price <= band if buys else price >= band
+
     def is_jump(self, index: int, price: int) -> bool:
         """Whether a feeders' price is too far from an index to be believed at once."""
         raise NotImplementedError

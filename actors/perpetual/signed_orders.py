@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from tidebook.actors.book.order import Balance
 from tidebook.actors.perpetual.generations import Generations
-from tidebook.actors.perpetual.margin import CLOSING_KINDS, MarginOrder
+from tidebook.actors.perpetual.margin import MarginOrder
 from tidebook.actors.perpetual.margin_book import MarginBook
 from tidebook.actors.perpetual.reducing import terms_in
 from tidebook.actors.perpetual.triggers import is_triggered, trigger_is_valid
@@ -12,7 +12,7 @@ from tidebook.actors.states import PerpetualState, SignedProgress, Slot
 from tidebook.actors.timers import SIGNED_ORDER_EXPIRY
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import order_hash
-from tidebook.messages.orders import MarginOptions, PlaceOrder
+from tidebook.messages.orders import CLOSING_KINDS, MarginOptions, PlaceOrder
 from tidebook.messages.outcomes import Refusal
 from tidebook.messages.signatures import verify
 from tidebook.messages.signed_orders import (
@@ -94,8 +94,8 @@ class SignedOrders:
             offer.status = "EXPIRED"
         else:
             offer.status, offer.fillable = self._assess(order, index)
-        band = self._clearing.risk.band(order.buys, index)
-        if offer.status not in _NOT_ON_OFFER and order.sign * (order.price - band) > 0:
+        is_in_band = self._clearing.risk.is_in_band(order.buys, order.price, index)
+        if offer.status not in _NOT_ON_OFFER and not is_in_band:
             offer.status, offer.fillable, offer.code = "INVALID", 0, Code.PRICE_BAND
         return offer
 

@@ -65,9 +65,9 @@ def shown_within(engine: MarginBook, taker: MarginOrder, limit: int) -> list[tup
 
 def cancel_outside_band(engine: MarginBook, taker: MarginOrder) -> None:
     """Before the best price is read, so that an order which cannot trade does not set it."""
-    side, band = engine.book.side(not taker.buys), engine.clearing.band(not taker.buys)
+    side = engine.book.side(not taker.buys)
     while engine.budget.left() and (maker := side.best()) is not None:
         is_reached = taker.type == "market" or side.within(maker.price, taker.price)
-        if not is_reached or taker.sign * (maker.price - band) >= 0:
+        if not is_reached or engine.clearing.is_in_band(margin_order(maker), maker.price):
             return
         engine.close(maker, "canceled", Code.PRICE_BAND)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from tidebook.clients.library.calls import Prepared, Steps
 from tidebook.clients.library.errors import Rejected
 from tidebook.clients.library.results.markets import RATES, Market
-from tidebook.clients.library.results.models import CLOSING_KINDS
 from tidebook.messages import limits
 from tidebook.messages.codes import Code
 from tidebook.messages.markets import GetMarket, MarketInfo, PerpetualSpec
@@ -87,8 +86,7 @@ def _order_limits(market: Market, order: OrderChanged) -> str:
         return f"{detail}."
     if options.trigger_price and most > limits.MAX_WAITING_TRIGGERS:
         detail += f", of which {limits.MAX_WAITING_TRIGGERS:,} may wait for a trigger"
-    is_reduce_only = options.reduce_only or options.kind in CLOSING_KINDS
-    if is_reduce_only and most > limits.MAX_REDUCE_ONLY_ORDERS:
+    if options.only_closes() and most > limits.MAX_REDUCE_ONLY_ORDERS:
         detail += f". A position may have {limits.MAX_REDUCE_ONLY_ORDERS:,} reduce-only orders"
     return f"{detail}."
 

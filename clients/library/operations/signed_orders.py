@@ -19,14 +19,14 @@ from tidebook.clients.library.operations.session import (
 )
 from tidebook.clients.library.operations.terms import margin_options
 from tidebook.clients.library.results.markets import Market
-from tidebook.clients.library.results.models import CLOSING_KINDS, ForcedClose, Trade
+from tidebook.clients.library.results.models import ForcedClose, Trade
 from tidebook.messages import signed_orders as wire
 from tidebook.messages.codec import Decoder, Malformed, encode
 from tidebook.messages.codes import Code
 from tidebook.messages.envelope import order_hash
 from tidebook.messages.leverage import margin_at_leverage
 from tidebook.messages.markets import GetMarket, MarketInfo
-from tidebook.messages.orders import OrderKind, Side
+from tidebook.messages.orders import CLOSING_KINDS, OrderKind, Side
 from tidebook.messages.perpetuals import (
     GetPerpetual,
     PerpetualInfo,

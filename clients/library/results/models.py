@@ -9,6 +9,7 @@ from tidebook.clients.library.errors import Rejected
 from tidebook.clients.library.results.markets import Market, quotient
 from tidebook.messages import history, perpetuals
 from tidebook.messages.markets import AuctionMode
+from tidebook.messages.orders import CLOSING_KINDS as CLOSING_KINDS  # A released name.
 from tidebook.messages.orders import (
     MarginOptions,
     MatchedOrder,
@@ -23,7 +24,6 @@ from tidebook.messages.orders import (
 )
 
 ZERO = Decimal(0)
-CLOSING_KINDS = ("stop_loss", "take_profit", "close")
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +85,7 @@ class Order:
             options.book if isinstance(options, SpotOptions) else "ecosystem",
             None if margins.margin is None else market.costs.read(margins.margin),
             market.prices.read(margins.trigger_price) if margins.trigger_price else None,
-            margins.reduce_only or margins.kind in CLOSING_KINDS,
+            margins.only_closes(),
         )
 
 
